@@ -1,0 +1,4 @@
+package pmff
+
+// Source is one original file.
+type Source struct{}
