@@ -18,3 +18,5 @@ type Hole struct {
 	// Range is empty, and later offsets may differ from the original's.
 	UnknownSize bool
 }
+
+func (r Range) shift(by int64) Range { return Range{r.Start + by, r.End + by} }
