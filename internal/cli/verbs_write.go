@@ -2,4 +2,4 @@ package cli
 
 import "github.com/spf13/cobra"
 
-func writeVerbs() []*cobra.Command { return nil }
+func writeVerbs() []*cobra.Command { return []*cobra.Command{damageCommand()} }
