@@ -34,6 +34,19 @@ type Options struct {
 	// Opened, if not nil, is told of each local file that a data reference or a
 	// playlist leads to, from any goroutine.
 	Opened func(path string)
+	// Live, if not nil, opens sources of packets.
+	Live *Live
+}
+
+// Live joins a receiver to the inputs.
+type Live struct {
+	// Is reports whether location names a source of packets.
+	Is   func(location string) bool
+	Open func(ctx context.Context, location string) (*pmff.File, error)
+}
+
+func (o Options) isLive(location string) bool {
+	return o.Live != nil && !isStream(location) && o.Live.Is(location)
 }
 
 // AddInitFlag binds --init.
@@ -83,6 +96,8 @@ func (op *opener) open(args []string) (*pmff.File, error) {
 		return nil, errors.New("no input is named: give a file, a folder of segments, a URL, or - for standard input")
 	case len(args) > 1 || isDir(args[0]):
 		return op.openSegments(args)
+	case op.isLive(args[0]):
+		return op.Live.Open(op.ctx, args[0])
 	case isPlaylist(args[0]):
 		return op.openOnlyEntry(args[0])
 	}
@@ -190,6 +205,8 @@ func (op *opener) storage(location string) (Storage, error) {
 		return nil, fmt.Errorf("--follow needs a local file, and %s is a URL", redact(location))
 	case isWeb(location):
 		return op.openURL(location, false)
+	case scheme == "flute":
+		return nil, fmt.Errorf("%s is a live source: record it with 'pmff receive', or play it with pmffplay", location)
 	case scheme != "":
 		return nil, fmt.Errorf("cannot open %s: %s:// is not known here; give a file or an http(s) URL", redact(location), scheme)
 	}

@@ -59,11 +59,16 @@ func (it Item) Equal(other Item) bool {
 // What cannot be read becomes an item that fails to open.
 func Items(ctx context.Context, args []string, o Options) []Item {
 	l := lister{ctx: ctx, options: o}
-	if local, err := localize(args); err != nil {
-		l.add(Item{Name: args[0], err: err})
-	} else {
-		l.addArguments(local)
+	var run []string
+	for _, arg := range args {
+		local, err := localize([]string{arg})
+		if run = append(run, local...); err != nil {
+			l.addArguments(run)
+			l.add(Item{Name: arg, err: err})
+			run = nil
+		}
 	}
+	l.addArguments(run)
 	return l.items
 }
 
@@ -82,7 +87,7 @@ func (l *lister) add(it Item) {
 }
 
 func (l *lister) addPresentation(title string, args ...string) {
-	l.add(Item{Name: cmp.Or(title, displayName(args[0])), Stream: isStream(args[0]), args: args})
+	l.add(Item{Name: cmp.Or(title, displayName(args[0])), Stream: isStream(args[0]), Live: l.options.isLive(args[0]), args: args})
 }
 
 func (l *lister) addArguments(args []string) {
@@ -141,7 +146,7 @@ func (l *lister) probe(location string) role {
 		}
 		return roleWhole
 	}
-	if isStream(location) || isPlaylist(location) {
+	if isStream(location) || isPlaylist(location) || l.options.isLive(location) {
 		return roleNone
 	}
 	ctx, cancel := context.WithTimeout(l.ctx, probeTime)

@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/pmffplay/pmffplay/pmff"
 )
 
@@ -22,6 +24,8 @@ const (
 	maxCounterStep = 9
 	// maxMissingRun bounds the missing segments that one jump in numbers makes.
 	maxMissingRun = 1000
+	// parallelOpens hides the round trips to a server that has many segments.
+	parallelOpens = 8
 )
 
 // segment is one file of a segmented presentation.
@@ -72,37 +76,55 @@ func (op *opener) openSegments(args []string) (*pmff.File, error) {
 	return pmff.Join(withGaps(arrange(segments))...), nil
 }
 
-// gather opens the segments. With an error it returns those opened so far.
-func (op *opener) gather(args []string) (segments []segment, err error) {
-	var firstMissing error
+// gather opens the segments. With an error it returns those that did open.
+func (op *opener) gather(args []string) ([]segment, error) {
+	var (
+		locations []string
+		listed    []bool // found in a folder, not named
+	)
 	for _, arg := range args {
-		locations, inFolder := []string{arg}, isDir(arg)
+		files, inFolder := []string{arg}, isDir(arg)
 		if inFolder {
-			if locations, err = listFolder(arg); err != nil {
-				return segments, err
+			var err error
+			if files, err = listFolder(arg); err != nil {
+				return nil, err
 			}
 		}
-		for _, location := range locations {
-			s, err := op.openSegment(location)
-			switch {
-			case errors.Is(err, fs.ErrNotExist) && s.number >= 0:
-				firstMissing = cmp.Or(firstMissing, err)
-			case err != nil:
-				return segments, err
-			case inFolder && s.role == roleNone:
-				_ = s.file.Close()
-				continue
+		locations, listed = append(locations, files...), append(listed, slices.Repeat([]bool{inFolder}, len(files))...)
+	}
+	segments, missing := make([]segment, len(locations)), make([]error, len(locations))
+	group, failed := errgroup.WithContext(op.ctx)
+	group.SetLimit(parallelOpens)
+	for i, location := range locations {
+		group.Go(func() (err error) {
+			if failed.Err() != nil {
+				return failed.Err()
 			}
-			segments = append(segments, s)
+			if segments[i], err = op.openSegment(location); errors.Is(err, fs.ErrNotExist) && segments[i].number >= 0 {
+				missing[i], err = err, nil
+			}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return segments, err
+	}
+	kept := segments[:0]
+	for i, s := range segments {
+		if listed[i] && s.file != nil && s.role == roleNone {
+			_ = s.file.Close()
+		} else {
+			kept = append(kept, s)
 		}
 	}
-	if !slices.ContainsFunc(segments, func(s segment) bool { return s.file != nil }) {
+	firstMissing := cmp.Or(missing...)
+	if !slices.ContainsFunc(kept, func(s segment) bool { return s.file != nil }) {
 		return nil, cmp.Or(firstMissing, fmt.Errorf("the folder %s holds no MP4 segments or partial files", args[0]))
 	}
 	if firstMissing != nil {
 		op.notify(firstMissing.Error() + "; missing segments are gaps")
 	}
-	return segments, nil
+	return kept, nil
 }
 
 func (op *opener) openSegment(location string) (segment, error) {
