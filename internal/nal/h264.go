@@ -1,0 +1,149 @@
+package nal
+
+import "slices"
+
+// NAL unit types of ITU-T H.264, table 7-1.
+const (
+	h264IDR = 5
+	h264SEI = 6
+	h264SPS = 7
+	h264PPS = 8
+)
+
+func h264Header(b byte) Header {
+	h := Header{Type: int(b & 31), NonReference: b&0x60 == 0}
+	switch h.Type {
+	case 1, 2, h264IDR:
+		h.Kind, h.IDR, h.RandomAccess = CodedSlice, h.Type == h264IDR, h.Type == h264IDR
+	case h264SEI, 9, 14:
+		h.Kind = Prefix
+	case h264SPS, h264PPS, 13, 15:
+		h.Kind = ParameterSet
+	case 3, 4, 10, 11, 12, 19, 20, 21, 28, 30: // the last two are Dolby Vision's
+		h.Kind = Other
+	}
+	return h
+}
+
+// h264Sequence parses an SPS (7.3.2.1.1) up to its VUI.
+func h264Sequence(r *bitReader) (id int, s Sequence) {
+	profile := r.bits(8)
+	r.skip(16)
+	id = r.golomb(31)
+	s = Sequence{ChromaFormat: 1, LumaDepth: 8, ChromaDepth: 8, SubLayers: 1}
+	if slices.Contains([]int{44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}, profile) {
+		s.ChromaFormat = r.golomb(3)
+		s.separatePlanes = s.ChromaFormat == 3 && r.flag()
+		s.LumaDepth, s.ChromaDepth = 8+r.golomb(6), 8+r.golomb(6)
+		if r.skip(1); r.flag() {
+			skipScalingLists(r, 8+s.ChromaFormat/3*4)
+		}
+	}
+	s.FrameNumBits = 4 + r.golomb(12)
+	switch r.golomb(2) {
+	case 0:
+		s.OrderBits = 4 + r.golomb(12)
+	case 1:
+		r.skip(1)
+		r.signed()
+		r.signed()
+		for range r.golomb(255) {
+			r.signed()
+		}
+	}
+	r.golomb(16) // max_num_ref_frames
+	r.skip(1)
+	columns, rows := 1+r.golomb(4095), 1+r.golomb(4095)
+	unitX, unitY := chromaUnits(s.ChromaFormat)
+	if s.fields = !r.flag(); s.fields {
+		r.skip(1)
+		rows, unitY = 2*rows, 2*unitY
+	}
+	r.skip(1)
+	s.Width, s.Height, s.blocks = 16*columns, 16*rows, columns*rows
+	s.crop(r, unitX, unitY)
+	return id, s
+}
+
+func chromaUnits(format int) (x, y int) { return [4]int{1, 2, 2, 1}[format], [4]int{1, 2, 1, 1}[format] }
+
+func (s *Sequence) crop(r *bitReader, unitX, unitY int) {
+	if r.flag() {
+		s.Width -= unitX * (r.golomb(s.Width) + r.golomb(s.Width))
+		s.Height -= unitY * (r.golomb(s.Height) + r.golomb(s.Height))
+	}
+	r.failed = r.failed || s.Width <= 0 || s.Height <= 0
+}
+
+func skipScalingLists(r *bitReader, count int) {
+	for i := range count {
+		if !r.flag() {
+			continue
+		}
+		size := 16
+		if i >= 6 {
+			size = 64
+		}
+		for scale := 8; size > 0 && scale != 0; size-- {
+			scale = (scale + r.signed()) & 255
+		}
+	}
+}
+
+// h264Slice parses a slice header (7.3.3) up to its picture order count.
+func (s *Stream) h264Slice(r *bitReader, h Header) Slice {
+	address, kind := r.golomb(anyValue), r.golomb(9)%5
+	_, sequence := s.sets(r)
+	slice := Slice{Sequence: sequence, First: address == 0, Intra: kind == 2 || kind == 4}
+	if r.failed = r.failed || address >= sequence.blocks || (h.IDR && (!slice.Intra || h.NonReference)); r.failed {
+		return slice
+	}
+	if sequence.separatePlanes {
+		r.skip(2)
+	}
+	slice.FrameNum = r.bits(sequence.FrameNumBits)
+	if slice.Field = sequence.fields && r.flag(); slice.Field {
+		r.skip(1)
+	}
+	if h.IDR {
+		r.golomb(65535)
+	}
+	if sequence.OrderBits > 0 {
+		slice.Order, slice.OrderRange = r.bits(sequence.OrderBits), 1<<sequence.OrderBits
+		return slice
+	}
+	slice.Order, slice.OrderRange = 2*slice.FrameNum, 2<<sequence.FrameNumBits
+	if h.NonReference {
+		slice.Order = (slice.Order + slice.OrderRange - 1) % slice.OrderRange
+	}
+	return slice
+}
+
+// RecoveryPoint returns how many frames after this one the output is exact, if
+// unit is an H.264 SEI with a recovery point message (D.1.8) that promises so.
+func (s *Stream) RecoveryPoint(unit []byte) (frames int, ok bool) {
+	if s.hevc || s.Header(unit).Type != h264SEI {
+		return 0, false
+	}
+	r := bitReader{data: unit[1:]}
+	extended := func() (v int) {
+		for b := 255; b == 255 && v < anyValue; v += b {
+			b = r.bits(8)
+		}
+		return v
+	}
+	// The messages that may come first are short.
+	const recoveryPoint, longest = 6, 1024
+	for len(r.data) > 1 && !r.failed {
+		kind, size := extended(), extended()
+		if kind == recoveryPoint {
+			frames = r.golomb(65535)
+			return frames, r.flag() && !r.failed
+		}
+		if size > longest {
+			break
+		}
+		r.skip(8 * size)
+	}
+	return 0, false
+}
