@@ -11,6 +11,7 @@ import (
 	"sort"
 
 	"github.com/pmffplay/pmffplay/internal/pbox"
+	"github.com/pmffplay/pmffplay/internal/segmap"
 )
 
 // layout turns the items of a partial file into the extents of its sources.
@@ -269,6 +270,9 @@ func (l *layout) segment(it item) error {
 		l.chunk(s, c, st, base)
 	}
 	l.describe(s, g, start)
+	if l.file.pipe == nil {
+		s.segments = append(s.segments, segmap.Segment{At: it.Start, Start: start, End: l.cursor, Flags: g.header.Flags, Store: st.storage})
+	}
 	s.last = s.last || g.header.Flags&pbox.LastSegment != 0
 	return nil
 }

@@ -8,13 +8,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmffplay/pmffplay/internal/damage"
-	"github.com/pmffplay/pmffplay/pmff"
 )
 
 func damageCommand() *cobra.Command {
 	var (
 		options damage.Options
 		out     resultFlags
+		in      *inputFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "damage SOURCE... -o OUT",
@@ -32,13 +32,16 @@ give the same bytes on every platform. With no loss asked for, it simply wraps.`
 			if err := options.Validate(); err != nil {
 				return err
 			}
-			f, err := pmff.Open(args[0])
+			if err := out.check(cmd, args); err != nil {
+				return err
+			}
+			f, err := in.openWhole(args)
 			if err != nil {
 				return err
 			}
 			defer f.Close()
 			var result damage.Result
-			err = writeOutput(cmd, out.path, args, func(w io.Writer) (err error) {
+			err = writeOutput(cmd, out.path, in.inputs(args), func(w io.Writer) (err error) {
 				result, err = damage.Write(cmd.Context(), w, f, options)
 				return err
 			})
@@ -53,11 +56,11 @@ give the same bytes on every platform. With no loss asked for, it simply wraps.`
 			}
 			return out.print(cmd, result, damageSummary(result))
 		},
-		Args: cobra.MinimumNArgs(1),
 	}
 	cmd.Flags().SortFlags = false
 	out.add(cmd, "write to `FILE`: .pmff, .paff or .mp4")
 	options.AddFlags(cmd.Flags())
+	in = addSourceFlags(cmd)
 	return cmd
 }
 

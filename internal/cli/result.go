@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmffplay/pmffplay/internal/output"
 	"github.com/pmffplay/pmffplay/internal/ranges"
 )
 
@@ -21,6 +22,11 @@ type resultFlags struct {
 func (r *resultFlags) add(cmd *cobra.Command, usage string) {
 	cmd.Flags().StringVarP(&r.path, "output", "o", "", usage)
 	cmd.Flags().BoolVar(&r.json, "json", false, "print the result as one JSON object")
+}
+
+// check refuses a missing or dangerous output before any work is done.
+func (r *resultFlags) check(cmd *cobra.Command, inputs []string) error {
+	return output.Check(r.path, outputOptions(cmd, inputs))
 }
 
 // print prints the result on stdout, or on stderr if the file went to stdout.

@@ -41,12 +41,7 @@ type original struct {
 func survey(ctx context.Context, s *pmff.Source, base int64) (*original, error) {
 	size := s.Size()
 	all := pmff.Range{End: size}
-	o := &original{Source: s, base: base, holes: ranges.Holes(s, all)}
-	for _, h := range s.Holes(nil, all) {
-		if h.UnknownSize {
-			o.gaps = append(o.gaps, h.Start)
-		}
-	}
+	o := &original{Source: s, base: base, holes: ranges.Holes(s, all), gaps: ranges.Gaps(s)}
 	for _, r := range ranges.Of(all).Minus(o.holes) {
 		o.held = append(o.held, pwrite.Piece{Start: r.Start, End: r.End, Data: s, At: r.Start})
 	}

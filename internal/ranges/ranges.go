@@ -32,6 +32,16 @@ func Holes(s *pmff.Source, r pmff.Range) (set Set) {
 	return set
 }
 
+// Gaps returns where s has losses of unknown size, in order.
+func Gaps(s *pmff.Source) (offsets []int64) {
+	for _, h := range s.Holes(nil, pmff.Range{End: s.Size()}) {
+		if h.UnknownSize {
+			offsets = append(offsets, h.Start)
+		}
+	}
+	return offsets
+}
+
 // Append adds a range that starts no earlier than the last.
 func (s Set) Append(r pmff.Range) Set {
 	switch n := len(s); {
