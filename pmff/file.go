@@ -35,6 +35,9 @@ func New(s Storage, o Options) (*File, error) {
 	f.pipe, _ = s.(*Pipe)
 	f.scanner.file, f.layout.file = f, f
 	f.own(s)
+	if o.OnClose != nil {
+		f.closers = append(f.closers, closerFunc(o.OnClose))
+	}
 	_, growing := s.(Growing)
 	if err := f.update(!growing); err != nil {
 		return nil, errors.Join(err, f.Close())
@@ -57,6 +60,10 @@ func Join(parts ...*File) *File {
 	}
 	return f
 }
+
+type closerFunc func() error
+
+func (c closerFunc) Close() error { return c() }
 
 func (f *File) own(s Storage) {
 	if c, ok := s.(io.Closer); ok {

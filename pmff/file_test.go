@@ -140,3 +140,18 @@ func TestWithinStaysInItsFolder(t *testing.T) {
 		}
 	}
 }
+
+func TestOnCloseRunsOnceAfterThePipeCloses(t *testing.T) {
+	pipe, calls := pmff.NewPipe(0), 0
+	f, err := pmff.New(pipe, pmff.Options{OnClose: func() error {
+		calls++
+		_, err := pipe.Write([]byte{0})
+		return err
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if first, second := f.Close(), f.Close(); !errors.Is(first, io.ErrClosedPipe) || second != nil || calls != 1 {
+		t.Errorf("got %v, then %v, in %d calls", first, second, calls)
+	}
+}

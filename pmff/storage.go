@@ -33,6 +33,9 @@ type Options struct {
 	// When it is nil, a file that keeps data elsewhere is refused. A Storage that
 	// is an io.Closer is closed with the File.
 	External func(location string) (Storage, error)
+	// OnClose is called once, when the File has closed its storage. Use it to
+	// stop whatever feeds a Pipe. Close returns its error.
+	OnClose func() error
 }
 
 // Open opens the file at path. It follows data references only to files within

@@ -41,10 +41,7 @@ type original struct {
 func survey(ctx context.Context, s *pmff.Source, base int64) (*original, error) {
 	size := s.Size()
 	all := pmff.Range{End: size}
-	o := &original{Source: s, base: base, holes: ranges.Holes(s, all), gaps: ranges.Gaps(s)}
-	for _, r := range ranges.Of(all).Minus(o.holes) {
-		o.held = append(o.held, pwrite.Piece{Start: r.Start, End: r.End, Data: s, At: r.Start})
-	}
+	o := &original{Source: s, base: base, holes: ranges.Holes(s, all), gaps: ranges.Gaps(s), held: ranges.Held(s)}
 	for at := int64(0); at < size && ctx.Err() == nil; {
 		h, ok := pwrite.HeaderAt(o.held, at)
 		// Text can pass for a header, but hardly for one of the right size.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/pmffplay/pmffplay/internal/pwrite"
 	"github.com/pmffplay/pmffplay/pmff"
 )
 
@@ -30,6 +31,15 @@ func Holes(s *pmff.Source, r pmff.Range) (set Set) {
 		set = set.Append(h.Range)
 	}
 	return set
+}
+
+// Held returns the bytes of s that arrived, as they are now.
+func Held(s *pmff.Source) (held pwrite.Pieces) {
+	all := pmff.Range{End: s.Size()}
+	for _, r := range Of(all).Minus(Holes(s, all)) {
+		held = append(held, pwrite.Piece{Start: r.Start, End: r.End, Data: s, At: r.Start})
+	}
+	return held
 }
 
 // Gaps returns where s has losses of unknown size, in order.
