@@ -3,6 +3,7 @@ package mp4
 import (
 	"encoding/binary"
 	"fmt"
+	"iter"
 	"math"
 
 	"github.com/pmffplay/pmffplay/internal/box"
@@ -150,6 +151,16 @@ func (t *Table) Next() (Sample, bool) {
 	t.index, t.inChunk = t.index+n, t.inChunk-n
 	t.next.Offset, t.next.DTS = s.End(), s.DTS+int64(s.Duration)
 	return s, true
+}
+
+// All yields the samples that Next would return, leaving t where it is.
+func (t *Table) All() iter.Seq[Sample] {
+	return func(yield func(Sample) bool) {
+		rest := *t
+		for s, ok := rest.Next(); ok && yield(s); s, ok = rest.Next() {
+			continue
+		}
+	}
 }
 
 func (t *Table) nextChunk() {

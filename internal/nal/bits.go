@@ -1,23 +1,27 @@
 package nal
 
-// bitReader reads the fields of a NAL unit, leaving out its emulation prevention
-// bytes. Past the end it reads zeros and sets failed.
-type bitReader struct {
-	data   []byte
-	zeros  int // zero bytes just before data
-	cache  uint64
-	held   int // bits in the low end of cache
-	failed bool
+// Reader reads the fields of a NAL unit, leaving out its emulation prevention
+// bytes. Past the end it reads zeros and sets Failed.
+type Reader struct {
+	data  []byte
+	zeros int // zero bytes just before data
+	cache uint64
+	held  int // bits in the low end of cache
+	// Failed is set once a field runs past the end or exceeds its limit.
+	Failed bool
 }
 
-// bits reads up to 32 bits.
-func (r *bitReader) bits(n int) int {
+// NewReader returns a Reader for what follows a NAL unit's header.
+func NewReader(payload []byte) Reader { return Reader{data: payload} }
+
+// Bits reads up to 32 bits.
+func (r *Reader) Bits(n int) int {
 	for r.held < n {
 		if r.zeros >= 2 && len(r.data) > 0 && r.data[0] == 3 {
 			r.data, r.zeros = r.data[1:], 0
 		}
 		if len(r.data) == 0 || (r.zeros >= 2 && r.data[0] == 0) {
-			r.failed = true
+			r.Failed = true
 			return 0
 		}
 		if r.zeros++; r.data[0] != 0 {
@@ -29,33 +33,35 @@ func (r *bitReader) bits(n int) int {
 	return int(r.cache >> r.held & (1<<n - 1))
 }
 
-func (r *bitReader) flag() bool { return r.bits(1) == 1 }
+// Flag reads one bit.
+func (r *Reader) Flag() bool { return r.Bits(1) == 1 }
 
-func (r *bitReader) skip(n int) {
+// Skip passes over n bits.
+func (r *Reader) Skip(n int) {
 	for ; n > 0; n -= 16 {
-		r.bits(min(n, 16))
+		r.Bits(min(n, 16))
 	}
 }
 
-// golomb reads ue(v), and fails if it exceeds limit.
-func (r *bitReader) golomb(limit int) int {
+// Golomb reads ue(v), and fails if it exceeds limit.
+func (r *Reader) Golomb(limit int) int {
 	n := 0
-	for n < 30 && !r.failed && !r.flag() {
+	for n < 30 && !r.Failed && !r.Flag() {
 		n++
 	}
-	v := 1<<n - 1 + r.bits(n)
-	if r.failed = r.failed || v > limit; r.failed {
+	v := 1<<n - 1 + r.Bits(n)
+	if r.Failed = r.Failed || v > limit; r.Failed {
 		return 0
 	}
 	return v
 }
 
-// anyValue is the limit for a field that has none of interest.
-const anyValue = 1 << 29
+// AnyValue is the limit for a field that has none of interest.
+const AnyValue = 1 << 29
 
-// signed reads se(v).
-func (r *bitReader) signed() int {
-	v := r.golomb(anyValue)
+// Signed reads se(v).
+func (r *Reader) Signed() int {
+	v := r.Golomb(AnyValue)
 	if v%2 == 0 {
 		return -v / 2
 	}

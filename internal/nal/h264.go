@@ -26,58 +26,59 @@ func h264Header(b byte) Header {
 }
 
 // h264Sequence parses an SPS (7.3.2.1.1) up to its VUI.
-func h264Sequence(r *bitReader) (id int, s Sequence) {
-	profile := r.bits(8)
-	r.skip(16)
-	id = r.golomb(31)
-	s = Sequence{ChromaFormat: 1, LumaDepth: 8, ChromaDepth: 8, SubLayers: 1}
+func h264Sequence(r *Reader) (s Sequence) {
+	profile := r.Bits(8)
+	r.Skip(16)
+	s = Sequence{ID: r.Golomb(31), ChromaFormat: 1, LumaDepth: 8, ChromaDepth: 8, SubLayers: 1}
 	if slices.Contains([]int{44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}, profile) {
-		s.ChromaFormat = r.golomb(3)
-		s.separatePlanes = s.ChromaFormat == 3 && r.flag()
-		s.LumaDepth, s.ChromaDepth = 8+r.golomb(6), 8+r.golomb(6)
-		if r.skip(1); r.flag() {
+		s.ChromaFormat = r.Golomb(3)
+		s.separatePlanes = s.ChromaFormat == 3 && r.Flag()
+		s.LumaDepth, s.ChromaDepth = 8+r.Golomb(6), 8+r.Golomb(6)
+		if r.Skip(1); r.Flag() {
 			skipScalingLists(r, 8+s.ChromaFormat/3*4)
 		}
 	}
-	s.FrameNumBits = 4 + r.golomb(12)
-	switch r.golomb(2) {
+	s.FrameNumBits = 4 + r.Golomb(12)
+	switch r.Golomb(2) {
 	case 0:
-		s.OrderBits = 4 + r.golomb(12)
+		s.OrderBits = 4 + r.Golomb(12)
 	case 1:
-		r.skip(1)
-		r.signed()
-		r.signed()
-		for range r.golomb(255) {
-			r.signed()
+		r.Skip(1)
+		r.Signed()
+		r.Signed()
+		for range r.Golomb(255) {
+			r.Signed()
 		}
 	}
-	r.golomb(16) // max_num_ref_frames
-	r.skip(1)
-	columns, rows := 1+r.golomb(4095), 1+r.golomb(4095)
+	r.Golomb(16) // max_num_ref_frames
+	r.Skip(1)
+	columns, rows := 1+r.Golomb(4095), 1+r.Golomb(4095)
 	unitX, unitY := chromaUnits(s.ChromaFormat)
-	if s.fields = !r.flag(); s.fields {
-		r.skip(1)
+	if s.fields = !r.Flag(); s.fields {
+		r.Skip(1)
 		rows, unitY = 2*rows, 2*unitY
 	}
-	r.skip(1)
+	r.Skip(1)
 	s.Width, s.Height, s.blocks = 16*columns, 16*rows, columns*rows
 	s.crop(r, unitX, unitY)
-	return id, s
+	return s
 }
 
-func chromaUnits(format int) (x, y int) { return [4]int{1, 2, 2, 1}[format], [4]int{1, 2, 1, 1}[format] }
+func chromaUnits(format int) (x, y int) {
+	return [4]int{1, 2, 2, 1}[format], [4]int{1, 2, 1, 1}[format]
+}
 
-func (s *Sequence) crop(r *bitReader, unitX, unitY int) {
-	if r.flag() {
-		s.Width -= unitX * (r.golomb(s.Width) + r.golomb(s.Width))
-		s.Height -= unitY * (r.golomb(s.Height) + r.golomb(s.Height))
+func (s *Sequence) crop(r *Reader, unitX, unitY int) {
+	if r.Flag() {
+		s.Width -= unitX * (r.Golomb(s.Width) + r.Golomb(s.Width))
+		s.Height -= unitY * (r.Golomb(s.Height) + r.Golomb(s.Height))
 	}
-	r.failed = r.failed || s.Width <= 0 || s.Height <= 0
+	r.Failed = r.Failed || s.Width <= 0 || s.Height <= 0
 }
 
-func skipScalingLists(r *bitReader, count int) {
+func skipScalingLists(r *Reader, count int) {
 	for i := range count {
-		if !r.flag() {
+		if !r.Flag() {
 			continue
 		}
 		size := 16
@@ -85,31 +86,31 @@ func skipScalingLists(r *bitReader, count int) {
 			size = 64
 		}
 		for scale := 8; size > 0 && scale != 0; size-- {
-			scale = (scale + r.signed()) & 255
+			scale = (scale + r.Signed()) & 255
 		}
 	}
 }
 
 // h264Slice parses a slice header (7.3.3) up to its picture order count.
-func (s *Stream) h264Slice(r *bitReader, h Header) Slice {
-	address, kind := r.golomb(anyValue), r.golomb(9)%5
+func (s *Stream) h264Slice(r *Reader, h Header) Slice {
+	address, kind := r.Golomb(AnyValue), r.Golomb(9)%5
 	_, sequence := s.sets(r)
 	slice := Slice{Sequence: sequence, First: address == 0, Intra: kind == 2 || kind == 4}
-	if r.failed = r.failed || address >= sequence.blocks || (h.IDR && (!slice.Intra || h.NonReference)); r.failed {
+	if r.Failed = r.Failed || address >= sequence.blocks || (h.IDR && (!slice.Intra || h.NonReference)); r.Failed {
 		return slice
 	}
 	if sequence.separatePlanes {
-		r.skip(2)
+		r.Skip(2)
 	}
-	slice.FrameNum = r.bits(sequence.FrameNumBits)
-	if slice.Field = sequence.fields && r.flag(); slice.Field {
-		r.skip(1)
+	slice.FrameNum = r.Bits(sequence.FrameNumBits)
+	if slice.Field = sequence.fields && r.Flag(); slice.Field {
+		r.Skip(1)
 	}
 	if h.IDR {
-		r.golomb(65535)
+		r.Golomb(65535)
 	}
 	if sequence.OrderBits > 0 {
-		slice.Order, slice.OrderRange = r.bits(sequence.OrderBits), 1<<sequence.OrderBits
+		slice.Order, slice.OrderRange = r.Bits(sequence.OrderBits), 1<<sequence.OrderBits
 		return slice
 	}
 	slice.Order, slice.OrderRange = 2*slice.FrameNum, 2<<sequence.FrameNumBits
@@ -125,25 +126,25 @@ func (s *Stream) RecoveryPoint(unit []byte) (frames int, ok bool) {
 	if s.hevc || s.Header(unit).Type != h264SEI {
 		return 0, false
 	}
-	r := bitReader{data: unit[1:]}
+	r := Reader{data: unit[1:]}
 	extended := func() (v int) {
-		for b := 255; b == 255 && v < anyValue; v += b {
-			b = r.bits(8)
+		for b := 255; b == 255 && v < AnyValue; v += b {
+			b = r.Bits(8)
 		}
 		return v
 	}
 	// The messages that may come first are short.
 	const recoveryPoint, longest = 6, 1024
-	for len(r.data) > 1 && !r.failed {
+	for len(r.data) > 1 && !r.Failed {
 		kind, size := extended(), extended()
 		if kind == recoveryPoint {
-			frames = r.golomb(65535)
-			return frames, r.flag() && !r.failed
+			frames = r.Golomb(65535)
+			return frames, r.Flag() && !r.Failed
 		}
 		if size > longest {
 			break
 		}
-		r.skip(8 * size)
+		r.Skip(8 * size)
 	}
 	return 0, false
 }

@@ -31,62 +31,65 @@ func hevcHeader(unit []byte) Header {
 }
 
 // hevcSequence parses an SPS (7.3.2.2.1) up to its block sizes.
-func hevcSequence(r *bitReader) (id int, s Sequence) {
-	r.skip(4)
-	s.SubLayers = 1 + r.bits(3)
-	r.skip(1 + 96) // the general profile, tier and level
-	if s.SubLayers > 1 {
-		present := r.bits(16) >> (16 - 2*(s.SubLayers-1))
-		r.skip(88*bits.OnesCount(uint(present&0xaaaa)) + 8*bits.OnesCount(uint(present&0x5555)))
+func hevcSequence(r *Reader) (s Sequence) {
+	r.Skip(4)
+	s.SubLayers = 1 + r.Bits(3)
+	r.Skip(1)
+	for i := range s.Profile {
+		s.Profile[i] = byte(r.Bits(8))
 	}
-	id, s.ChromaFormat = r.golomb(15), r.golomb(3)
-	s.separatePlanes = s.ChromaFormat == 3 && r.flag()
-	width, height := r.golomb(65535), r.golomb(65535)
+	if s.SubLayers > 1 {
+		present := r.Bits(16) >> (16 - 2*(s.SubLayers-1))
+		r.Skip(88*bits.OnesCount(uint(present&0xaaaa)) + 8*bits.OnesCount(uint(present&0x5555)))
+	}
+	s.ID, s.ChromaFormat = r.Golomb(15), r.Golomb(3)
+	s.separatePlanes = s.ChromaFormat == 3 && r.Flag()
+	width, height := r.Golomb(65535), r.Golomb(65535)
 	s.Width, s.Height = width, height
 	unitX, unitY := chromaUnits(s.ChromaFormat)
 	s.crop(r, unitX, unitY)
-	s.LumaDepth, s.ChromaDepth, s.OrderBits = 8+r.golomb(8), 8+r.golomb(8), 4+r.golomb(12)
+	s.LumaDepth, s.ChromaDepth, s.OrderBits = 8+r.Golomb(8), 8+r.Golomb(8), 4+r.Golomb(12)
 	orderings := 1
-	if r.flag() {
+	if r.Flag() {
 		orderings = s.SubLayers
 	}
 	for range 3 * orderings {
-		r.golomb(anyValue)
+		r.Golomb(AnyValue)
 	}
-	block := 8 << (r.golomb(3) + r.golomb(3))
+	block := 8 << (r.Golomb(3) + r.Golomb(3))
 	s.blocks = (width + block - 1) / block * ((height + block - 1) / block)
-	return id, s
+	return s
 }
 
 // hevcSlice parses a slice segment header (7.3.6.1) up to its picture order count.
-func (s *Stream) hevcSlice(r *bitReader, h Header) Slice {
-	slice := Slice{First: r.flag()}
+func (s *Stream) hevcSlice(r *Reader, h Header) Slice {
+	slice := Slice{First: r.Flag()}
 	if h.RandomAccess {
-		r.skip(1)
+		r.Skip(1)
 	}
 	picture, sequence := s.sets(r)
-	if r.failed = r.failed || h.SubLayer >= sequence.SubLayers; r.failed {
+	if r.Failed = r.Failed || h.SubLayer >= sequence.SubLayers; r.Failed {
 		return slice
 	}
 	slice.Sequence, slice.OrderRange = sequence, 1<<sequence.OrderBits
 	if !slice.First {
-		slice.Continues = picture.dependentSlices && r.flag()
-		address := r.bits(bits.Len(uint(sequence.blocks - 1)))
-		if r.failed = r.failed || address == 0 || address >= sequence.blocks; slice.Continues {
+		slice.Continues = picture.dependentSlices && r.Flag()
+		address := r.Bits(bits.Len(uint(sequence.blocks - 1)))
+		if r.Failed = r.Failed || address == 0 || address >= sequence.blocks; slice.Continues {
 			return slice
 		}
 	}
-	r.skip(picture.extraBits)
-	slice.Intra = r.golomb(2) == 2
-	r.failed = r.failed || (h.RandomAccess && !slice.Intra)
+	r.Skip(picture.extraBits)
+	slice.Intra = r.Golomb(2) == 2
+	r.Failed = r.Failed || (h.RandomAccess && !slice.Intra)
 	if picture.outputFlag {
-		r.skip(1)
+		r.Skip(1)
 	}
 	if sequence.separatePlanes {
-		r.skip(2)
+		r.Skip(2)
 	}
 	if !h.IDR {
-		slice.Order = r.bits(sequence.OrderBits)
+		slice.Order = r.Bits(sequence.OrderBits)
 	}
 	return slice
 }

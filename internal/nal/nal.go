@@ -28,6 +28,9 @@ const (
 
 // Sequence holds the fields of an SPS.
 type Sequence struct {
+	ID int
+	// Profile is HEVC's general profile, tier and level, as 'hvcC' repeats them.
+	Profile [12]byte
 	// Width and Height are after cropping.
 	Width, Height          int
 	ChromaFormat           int
@@ -155,32 +158,31 @@ func (s *Stream) Learn(unit []byte) {
 	if h.Kind != ParameterSet {
 		return
 	}
-	r := bitReader{data: unit[s.HeaderSize():]}
-	var id int
+	r := Reader{data: unit[s.HeaderSize():]}
 	var sequence Sequence
 	switch h.Type {
 	case h264SPS:
-		id, sequence = h264Sequence(&r)
+		sequence = h264Sequence(&r)
 	case hevcSPS:
-		id, sequence = hevcSequence(&r)
+		sequence = hevcSequence(&r)
 	case h264PPS, hevcPPS:
-		id = r.golomb(len(s.pictures) - 1)
-		p := picture{known: true, sequence: r.golomb(len(s.sequences) - 1)}
+		id := r.Golomb(len(s.pictures) - 1)
+		p := picture{known: true, sequence: r.Golomb(len(s.sequences) - 1)}
 		if s.hevc {
-			p.dependentSlices, p.outputFlag, p.extraBits = r.flag(), r.flag(), r.bits(3)
+			p.dependentSlices, p.outputFlag, p.extraBits = r.Flag(), r.Flag(), r.Bits(3)
 		}
-		if !r.failed {
+		if !r.Failed {
 			s.pictures[id] = p
 		}
 		return
 	default:
 		return
 	}
-	if !r.failed {
-		if old := s.sequences[id]; old == nil || *old != sequence {
-			s.sequences[id] = new(sequence)
+	if !r.Failed {
+		if old := s.sequences[sequence.ID]; old == nil || *old != sequence {
+			s.sequences[sequence.ID] = new(sequence)
 		}
-		s.latest = s.sequences[id]
+		s.latest = s.sequences[sequence.ID]
 	}
 }
 
@@ -191,21 +193,21 @@ func (s *Stream) Slice(unit []byte) (Slice, bool) {
 	if h.Kind != CodedSlice {
 		return Slice{}, false
 	}
-	r := bitReader{data: unit[s.HeaderSize():]}
+	r := Reader{data: unit[s.HeaderSize():]}
 	var slice Slice
 	if s.hevc {
 		slice = s.hevcSlice(&r, h)
 	} else {
 		slice = s.h264Slice(&r, h)
 	}
-	return slice, !r.failed
+	return slice, !r.Failed
 }
 
 // sets reads a slice's PPS identifier and returns the parameter sets it stands for.
-func (s *Stream) sets(r *bitReader) (*picture, *Sequence) {
-	p := &s.pictures[r.golomb(len(s.pictures)-1)]
+func (s *Stream) sets(r *Reader) (*picture, *Sequence) {
+	p := &s.pictures[r.Golomb(len(s.pictures)-1)]
 	sequence := s.sequences[p.sequence]
-	r.failed = r.failed || !p.known || sequence == nil
+	r.Failed = r.Failed || !p.known || sequence == nil
 	return p, sequence
 }
 
