@@ -45,6 +45,23 @@ func (it Item) Open(ctx context.Context, o Options) (*pmff.File, error) {
 	return Open(ctx, it.args, o)
 }
 
+// Err returns why the item stands for nothing, such as a playlist that could not
+// be read. An item without one may still fail to open.
+func (it Item) Err() error { return it.err }
+
+// Probe returns why the item cannot be played, as far as a look tells. It leaves
+// alone what can be opened only once, or makes one wait.
+func (it Item) Probe(ctx context.Context, o Options) error {
+	if it.Stream || it.Live || o.Follow {
+		return it.err
+	}
+	f, err := it.Open(ctx, o)
+	if err != nil {
+		return err
+	}
+	return f.Close()
+}
+
 // Equal reports whether two items play the same inputs under the same name.
 func (it Item) Equal(other Item) bool {
 	return it.Name == other.Name && slices.Equal(it.args, other.args) && (it.err == nil) == (other.err == nil)
