@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"github.com/pmffplay/pmffplay/internal/box"
+	"github.com/pmffplay/pmffplay/internal/outline"
 	"github.com/pmffplay/pmffplay/internal/pbox"
 	"github.com/pmffplay/pmffplay/pmff"
 )
@@ -52,11 +53,11 @@ func (x *indexer) sum(list ...pmff.Range) ([]byte, error) {
 	return x.hash.Sum(nil), nil
 }
 
-func (x *indexer) entry(b placed) (e pmff.IndexEntry, err error) {
-	if e.Header, err = x.source.load(pmff.Range{Start: b.Start, End: b.Start + int64(b.header.Len)}); err != nil {
+func (x *indexer) entry(b outline.Box) (e pmff.IndexEntry, err error) {
+	if e.Header, err = x.source.load(pmff.Range{Start: b.Start, End: b.Start + int64(b.Header.Len)}); err != nil {
 		return e, err
 	}
-	if x.full && b.is("ftyp", "styp", "moov", "sidx", "moof") {
+	if x.full && b.Is("ftyp", "styp", "moov", "sidx", "moof") {
 		data, err := x.source.load(b.Range)
 		if err != nil {
 			return e, err

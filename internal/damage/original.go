@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/pmffplay/pmffplay/internal/box"
+	"github.com/pmffplay/pmffplay/internal/outline"
 	"github.com/pmffplay/pmffplay/internal/pbox"
 	"github.com/pmffplay/pmffplay/internal/pwrite"
 	"github.com/pmffplay/pmffplay/internal/ranges"
@@ -17,14 +17,6 @@ import (
 
 // maxLoaded bounds a box that is read into memory.
 const maxLoaded = 32 << 20
-
-// placed is a box and where it lies.
-type placed struct {
-	pmff.Range
-	header box.Header
-}
-
-func (b placed) is(types ...string) bool { return slices.Contains(types, b.header.Type.String()) }
 
 // original is a source of the input, as it is before this damage.
 type original struct {
@@ -35,28 +27,14 @@ type original struct {
 	gaps  []int64
 	held  pwrite.Pieces
 	// boxes are the top-level boxes that can be found. The last may overrun the end.
-	boxes []placed
+	boxes []outline.Box
 }
 
 func survey(ctx context.Context, s *pmff.Source, base int64) (*original, error) {
 	size := s.Size()
 	all := pmff.Range{End: size}
 	o := &original{Source: s, base: base, holes: ranges.Holes(s, all), gaps: ranges.Gaps(s), held: ranges.Held(s)}
-	for at := int64(0); at < size && ctx.Err() == nil; {
-		h, ok := pwrite.HeaderAt(o.held, at)
-		// Text can pass for a header, but hardly for one of the right size.
-		if !ok || (at == 0 && (h.Size > size || h.Size == 0)) {
-			if at, ok = s.NextEntryPoint(at + 1); !ok || (len(o.holes) == 0 && len(o.boxes) == 0) {
-				break
-			}
-			continue
-		}
-		b := placed{pmff.Range{Start: at, End: at + h.Size}, h}
-		if h.Size == 0 {
-			b.End = size
-		}
-		o.boxes, at = append(o.boxes, b), b.End
-	}
+	o.boxes = slices.Collect(outline.Boxes(o.held, size, s.EntryPoints()))
 	return o, ctx.Err()
 }
 
@@ -64,7 +42,7 @@ func survey(ctx context.Context, s *pmff.Source, base int64) (*original, error) 
 func (o *original) whole(r pmff.Range) bool { return o.held.WholeTo(r.Start) >= r.End }
 
 // boxesIn returns the top-level boxes that start in r.
-func (o *original) boxesIn(r pmff.Range) []placed {
+func (o *original) boxesIn(r pmff.Range) []outline.Box {
 	from := func(off int64) int {
 		return sort.Search(len(o.boxes), func(i int) bool { return o.boxes[i].Start >= off })
 	}
@@ -98,7 +76,7 @@ func (all originals) size() int64 {
 func (all originals) header() (set ranges.Set) {
 	for _, o := range all {
 		for _, b := range o.boxes {
-			if b.is("ftyp", "moov") {
+			if b.Is("ftyp", "moov") {
 				set = set.Append(o.global(b.Range))
 			}
 		}
@@ -113,7 +91,7 @@ func (all originals) mixable() bool {
 		if len(o.boxes) == 0 && len(o.held) > 0 {
 			return false
 		}
-		if slices.ContainsFunc(o.boxes, func(b placed) bool { return b.is("moov") }) {
+		if slices.ContainsFunc(o.boxes, func(b outline.Box) bool { return b.Is("moov") }) {
 			headers++
 		}
 	}
@@ -150,7 +128,7 @@ func (all originals) find(path string) (pmff.Range, error) {
 	seen := 0
 	for _, o := range all {
 		for _, b := range o.boxes {
-			if !b.is(steps[0].typ) {
+			if !b.Is(steps[0].typ) {
 				continue
 			}
 			if seen++; seen == steps[0].n {
@@ -165,20 +143,20 @@ func (all originals) find(path string) (pmff.Range, error) {
 	return pmff.Range{}, fmt.Errorf("there is no box %s: the source has %d of type %q at top level", path, seen, steps[0].typ)
 }
 
-func (o *original) descend(b placed, steps []step) (pmff.Range, error) {
+func (o *original) descend(b outline.Box, steps []step) (pmff.Range, error) {
 	for _, s := range steps {
 		parent, seen := b, 0
-		for at := b.Start + int64(b.header.Len); at < parent.End && seen < s.n && pbox.HoldsOnlyBoxes(parent.header.Type); at = b.End {
+		for at := b.Start + int64(b.Header.Len); at < parent.End && seen < s.n && pbox.HoldsOnlyBoxes(parent.Header.Type); at = b.End {
 			h, ok := pwrite.HeaderAt(o.held, at)
 			if !ok || h.Size == 0 || h.Size > parent.End-at {
 				break
 			}
-			if b = (placed{pmff.Range{Start: at, End: at + h.Size}, h}); b.is(s.typ) {
+			if b = (outline.Box{Range: pmff.Range{Start: at, End: at + h.Size}, Header: h}); b.Is(s.typ) {
 				seen++
 			}
 		}
 		if seen < s.n {
-			return pmff.Range{}, fmt.Errorf("its %q has %d of type %q", parent.header.Type.String(), seen, s.typ)
+			return pmff.Range{}, fmt.Errorf("its %q has %d of type %q", parent.Header.Type.String(), seen, s.typ)
 		}
 	}
 	return b.Range, nil
@@ -189,7 +167,7 @@ func (o *original) descend(b placed, steps []step) (pmff.Range, error) {
 func (o *original) fileType() ([]byte, error) {
 	var r pmff.Range
 	for i, b := range o.boxes {
-		if b.Start != r.End || (i == 0 && !b.is("ftyp")) || (i > 0 && !b.is("etyp", "otyp")) {
+		if b.Start != r.End || (i == 0 && !b.Is("ftyp")) || (i > 0 && !b.Is("etyp", "otyp")) {
 			break
 		}
 		r.End = b.End

@@ -33,11 +33,16 @@ func Holes(s *pmff.Source, r pmff.Range) (set Set) {
 	return set
 }
 
-// Held returns the bytes of s that arrived, as they are now.
+// Held returns the bytes of s that arrived, as they are now. No piece spans a
+// loss of unknown size.
 func Held(s *pmff.Source) (held pwrite.Pieces) {
 	all := pmff.Range{End: s.Size()}
-	for _, r := range Of(all).Minus(Holes(s, all)) {
-		held = append(held, pwrite.Piece{Start: r.Start, End: r.End, Data: s, At: r.Start})
+	var at int64
+	for _, h := range append(s.Holes(nil, all), pmff.Hole{Range: pmff.Range{Start: all.End}}) {
+		if h.Start > at {
+			held = append(held, pwrite.Piece{Start: at, End: h.Start, Data: s, At: at})
+		}
+		at = max(at, h.End)
 	}
 	return held
 }
