@@ -2,4 +2,4 @@ package cli
 
 import "github.com/spf13/cobra"
 
-func inspectVerbs() []*cobra.Command { return nil }
+func inspectVerbs() []*cobra.Command { return []*cobra.Command{boxesCommand()} }

@@ -37,19 +37,21 @@ type Composition struct {
 func findTrak(header []byte, id uint32) []byte {
 	moov, _ := box.Find(header, "moov")
 	for trak := range box.Each(moov.Body) {
-		if trak.Type.String() != "trak" {
-			continue
-		}
-		tkhd, _ := box.Find(trak.Body, "tkhd")
-		c := box.NewCursor(tkhd.Body)
-		version, _ := c.Full()
-		c.Versioned(version) // creation_time
-		c.Versioned(version) // modification_time
-		if c.U32() == id && c.Err() == nil {
+		if trak.Type.String() == "trak" && trackID(trak.Body) == id {
 			return trak.Body
 		}
 	}
 	return nil
+}
+
+// trackID returns the track_ID in the body of a 'trak', or 0.
+func trackID(trak []byte) uint32 {
+	tkhd, _ := box.Find(trak, "tkhd")
+	c := box.NewCursor(tkhd.Body)
+	version, _ := c.Full()
+	c.Versioned(version) // creation_time
+	c.Versioned(version) // modification_time
+	return c.U32()
 }
 
 // declare reads the body of a 'trak' and its first sample entry. It leaves out
@@ -100,25 +102,6 @@ func parseComposition(body []byte) *Composition {
 	out := &Composition{signed(), signed(), signed(), signed(), signed()}
 	if c.Err() != nil || version > 1 {
 		return nil
-	}
-	return out
-}
-
-// metaBodies returns the bodies of the 'meta' boxes that the body of a 'moov'
-// or 'trak' holds, directly or in 'udta' or 'meco'.
-func metaBodies(parent []byte) [][]byte {
-	var out [][]byte
-	for b := range box.Each(parent) {
-		switch b.Type.String() {
-		case "meta":
-			out = append(out, b.Body)
-		case "udta", "meco":
-			for child := range box.Each(b.Body) {
-				if child.Type.String() == "meta" {
-					out = append(out, child.Body)
-				}
-			}
-		}
 	}
 	return out
 }

@@ -156,7 +156,6 @@ func FuzzMetaAndTrak(f *testing.F) {
 	f.Add(slices.Concat(trak, entry), uint16(0), uint16(0))
 	f.Fuzz(func(t *testing.T, data []byte, start, length uint16) {
 		declare(findTrak(box.Make("moov", box.Make("trak", data)), 7), data)
-		metaBodies(data)
 		holes := []pmff.Range{{Start: int64(start), End: int64(start) + int64(length) + 1}}
 		for _, item := range parseMeta("file", data, holes, fileWith(1000, holes...)).Items {
 			if item.Lost < 0 || item.Lost > item.Size || (item.State == "unknown") != (item.Problem != "") {
