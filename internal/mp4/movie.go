@@ -181,6 +181,9 @@ func (m *Movie) addTrack(trak box.Box, whole bool) error {
 		Language: language(mdhd.Language), Timescale: mdhd.Timescale, Rotation: rotation(tkhd.Matrix),
 		Edits: parseEdits(find("edts", "elst").Body),
 	}
+	if isExternal(find("mdia", "minf", "dinf", "dref").Body) {
+		return fmt.Errorf("track %d keeps its samples in another file", t.ID)
+	}
 	stbl := find("mdia", "minf", "stbl").Body
 	if t.Entries = parseEntries(stbl, t.Handler); len(t.Entries) == 0 {
 		return fmt.Errorf("track %d has no sample description", t.ID)
@@ -191,6 +194,17 @@ func (m *Movie) addTrack(trak box.Box, whole bool) error {
 	}
 	m.Tracks = append(m.Tracks, t)
 	return nil
+}
+
+// isExternal reports whether a 'dref' names any file but the one it is in.
+func isExternal(dref []byte) bool {
+	for b := range box.Each(dref[min(8, len(dref)):]) {
+		c := box.NewCursor(b.Body)
+		if _, flags := c.Full(); flags&1 == 0 && c.Len() > 1 {
+			return true
+		}
+	}
+	return false
 }
 
 func language(code [3]byte) string {
