@@ -43,6 +43,7 @@ func h264Sequence(r *Reader) (s Sequence) {
 	case 0:
 		s.OrderBits = 4 + r.Golomb(12)
 	case 1:
+		s.tools.unknown = true
 		r.Skip(1)
 		r.Signed()
 		r.Signed()
@@ -50,7 +51,7 @@ func h264Sequence(r *Reader) (s Sequence) {
 			r.Signed()
 		}
 	}
-	r.Golomb(16) // max_num_ref_frames
+	s.MaxReferences = r.Golomb(16)
 	r.Skip(1)
 	columns, rows := 1+r.Golomb(4095), 1+r.Golomb(4095)
 	unitX, unitY := chromaUnits(s.ChromaFormat)
@@ -60,6 +61,7 @@ func h264Sequence(r *Reader) (s Sequence) {
 	}
 	r.Skip(1)
 	s.Width, s.Height, s.blocks = 16*columns, 16*rows, columns*rows
+	s.BlockSize, s.Columns = 16, columns
 	s.crop(r, unitX, unitY)
 	return s
 }
@@ -95,7 +97,7 @@ func skipScalingLists(r *Reader, count int) {
 func (s *Stream) h264Slice(r *Reader, h Header) Slice {
 	address, kind := r.Golomb(AnyValue), r.Golomb(9)%5
 	_, sequence := s.sets(r)
-	slice := Slice{Sequence: sequence, First: address == 0, Intra: kind == 2 || kind == 4}
+	slice := Slice{Sequence: sequence, First: address == 0, Address: address, Intra: kind == 2 || kind == 4, Bidirectional: kind == 1}
 	if r.Failed = r.Failed || address >= sequence.blocks || (h.IDR && (!slice.Intra || h.NonReference)); r.Failed {
 		return slice
 	}

@@ -58,6 +58,7 @@ func hevcSequence(r *Reader) (s Sequence) {
 	}
 	block := 8 << (r.Golomb(3) + r.Golomb(3))
 	s.blocks = (width + block - 1) / block * ((height + block - 1) / block)
+	s.BlockSize, s.Columns, s.tools = block, (width+block-1)/block, hevcTools(*r, s.OrderBits)
 	return s
 }
 
@@ -74,8 +75,8 @@ func (s *Stream) hevcSlice(r *Reader, h Header) Slice {
 	slice.Sequence, slice.OrderRange = sequence, 1<<sequence.OrderBits
 	if !slice.First {
 		slice.Continues = picture.dependentSlices && r.Flag()
-		address := r.Bits(bits.Len(uint(sequence.blocks - 1)))
-		if r.Failed = r.Failed || address == 0 || address >= sequence.blocks; slice.Continues {
+		slice.Address = r.Bits(bits.Len(uint(sequence.blocks - 1)))
+		if r.Failed = r.Failed || slice.Address == 0 || slice.Address >= sequence.blocks; slice.Continues {
 			return slice
 		}
 	}

@@ -40,7 +40,13 @@ type Sequence struct {
 	// FrameNumBits is 0 for HEVC. OrderBits is 0 when slices carry no picture
 	// order count, as when pictures are output in decoding order.
 	FrameNumBits, OrderBits int
+	// BlockSize is the side of a macroblock or coding tree block, and Columns the
+	// number of them in a row.
+	BlockSize, Columns int
+	// MaxReferences is H.264's max_num_ref_frames.
+	MaxReferences int
 
+	tools                  tools
 	separatePlanes, fields bool
 	blocks                 int // macroblocks or coding tree blocks in a picture
 }
@@ -58,9 +64,13 @@ type Slice struct {
 	Sequence *Sequence
 	// First is set for the first slice of a picture.
 	First bool
+	// Address numbers the slice's first block in raster order.
+	Address int
 	// Continues is set for a dependent slice segment, which has no other fields.
 	Continues bool
 	Intra     bool
+	// Bidirectional is set for an H.264 B slice.
+	Bidirectional bool
 	// Field is set for an H.264 field picture.
 	Field    bool
 	FrameNum int
