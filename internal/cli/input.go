@@ -96,6 +96,16 @@ func (in *inputFlags) openWhole(args []string) (*pmff.File, error) {
 	return f, nil
 }
 
+// demuxer opens args as tracks, under --init and --loss. The caller closes the File.
+func (in *inputFlags) demuxer(args []string, fileOrder bool) (*demux.Demuxer, *pmff.File, error) {
+	f, err := in.open(args)
+	if err != nil {
+		return nil, nil, err
+	}
+	d, f, err := input.Demux(in.cmd.Context(), f, in.inputOptions(), demux.Options{Policy: in.policy, FileOrder: fileOrder})
+	return d, f, input.Named(args[0], err)
+}
+
 // openRaw returns all the stored bytes of one input, and the options with which
 // pmff.New would parse them.
 func (in *inputFlags) openRaw(arg string) (input.Storage, pmff.Options, error) {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pmffplay/pmffplay/demux"
 	"github.com/pmffplay/pmffplay/internal/playlist"
 	"github.com/pmffplay/pmffplay/pmff"
 )
@@ -56,8 +57,11 @@ func (it Item) Probe(ctx context.Context, o Options) error {
 		return it.err
 	}
 	f, err := it.Open(ctx, o)
+	if err == nil {
+		_, f, err = Demux(ctx, f, o, demux.Options{})
+	}
 	if err != nil {
-		return err
+		return Named(it.Name, err)
 	}
 	return f.Close()
 }

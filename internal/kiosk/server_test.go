@@ -59,6 +59,7 @@ func TestControls(t *testing.T) {
 		{"POST /load", 400, ""},
 		{"POST /load?input=-", 400, ""},
 		{"POST /load?input=gone.mp4", 400, ""},
+		{"POST /load?input=server.go", 400, ""},
 	} {
 		p := &fake{status: player.Status{State: player.Playing}}
 		w := ask(t, p, "", c.request)

@@ -1,0 +1,45 @@
+package input
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/pmffplay/pmffplay/demux"
+	"github.com/pmffplay/pmffplay/pmff"
+)
+
+// Demux takes over f, and returns a Demuxer for it and the File to close when
+// done. Unless d has a header, it uses the one that o names.
+func Demux(ctx context.Context, f *pmff.File, o Options, d demux.Options) (*demux.Demuxer, *pmff.File, error) {
+	var err error
+	if d.Init == nil {
+		d.Init, err = o.Header(ctx)
+	}
+	if err != nil {
+		_ = f.Close()
+		return nil, nil, err
+	}
+	demuxer, err := demux.New(ctx, f, d)
+	if err != nil {
+		_ = f.Close()
+		return nil, nil, o.Explain(err)
+	}
+	return demuxer, f, nil
+}
+
+// Explain adds to an error of demux.New the flag that is the way out of it.
+func (o Options) Explain(err error) error {
+	if errors.Is(err, demux.ErrNoHeader) && o.Init == "" {
+		return fmt.Errorf("%w; give the stream's init segment with --init FILE", err)
+	}
+	return err
+}
+
+// Named puts the input's name before an error about its content.
+func Named(arg string, err error) error {
+	if errors.Is(err, demux.ErrNoHeader) || errors.Is(err, demux.ErrNotMedia) {
+		return fmt.Errorf("%s: %w", displayName(arg), err)
+	}
+	return err
+}
