@@ -12,8 +12,9 @@ import (
 // Samples are delivered once and in order, so an edit that goes back to earlier
 // media is left out, and rates other than 1 are not applied.
 type edits struct {
-	timescale int64
-	spans     []editSpan // at least one
+	timescale  int64
+	movieScale uint32
+	spans      []editSpan // at least one
 }
 
 // editSpan presents the media from start up to end at the time at.
@@ -23,7 +24,7 @@ type editSpan struct {
 }
 
 func newEdits(m *mp4.Movie, t *mp4.Track) edits {
-	e := edits{timescale: int64(t.Timescale)}
+	e := edits{timescale: int64(t.Timescale), movieScale: m.Timescale}
 	at, scale := time.Duration(0), int64(max(m.Timescale, 1))
 	for _, edit := range t.Edits {
 		length := int64(min(edit.Duration, maxTime))
@@ -73,6 +74,19 @@ func (e *edits) time(t int64) time.Duration {
 	}
 	return s.at + time.Duration(rescale(t, int64(time.Second), e.timescale))
 }
+
+// mediaTime is the inverse of time, within the last span.
+func (e *edits) mediaTime(at time.Duration) int64 {
+	s := e.spans[len(e.spans)-1]
+	t := rescale(int64(at-s.at), e.timescale, int64(time.Second))
+	if s.start > -maxTime {
+		t += s.start
+	}
+	return t
+}
+
+// openEnded reports whether the media is presented to its end, however long it is.
+func (e *edits) openEnded() bool { return e.spans[len(e.spans)-1].end == maxTime }
 
 // hides reports whether none of the media from t up to end is presented.
 func (e *edits) hides(t, end int64) bool {

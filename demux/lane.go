@@ -41,7 +41,7 @@ type lane struct {
 	headers []*header // those met in mid-source, so that a repeat is the same one
 	// fragment and segment are the numbers for the rows being queued.
 	fragment, segment int32
-	numberedAt tally
+	numberedAt        tally
 	messages          []pendingMessage
 	hint              []byte
 	verifier          integrity.Verifier

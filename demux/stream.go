@@ -17,7 +17,7 @@ type stream struct {
 	selected bool
 	// views holds the first few headers' views of the track.
 	views []*view
-	queue    queue
+	queue queue
 
 	// The reading end.
 	clock   clock
@@ -35,9 +35,9 @@ type stream struct {
 	chain    chain
 	sample   Sample
 	gap      Gap
-	flags mp4.Flags // of sample
-	examined bool  // sample describes the first row
-	withheld Cause // why the policy keeps sample back
+	flags    mp4.Flags // of sample
+	examined bool      // sample describes the first row
+	withheld Cause     // why the policy keeps sample back
 }
 
 // continuous reports whether the track normally has samples at all times.
