@@ -79,3 +79,22 @@ func (f *Frame) inherit(format *demux.Format) {
 
 // unspecified is the code point of ISO/IEC 23091-2 for that.
 const unspecified = 2
+
+// Black returns a black picture of the same shape and range as f.
+func (f *Frame) Black() (*Frame, error) {
+	black, err := f.Copy()
+	if err != nil {
+		return nil, err
+	}
+	levels := [3]int{16, 128, 128}
+	if f.Color.FullRange {
+		levels[0] = 0
+	}
+	for i, plane := range black.Planes {
+		level := levels[i] << (f.Depth - 8)
+		for at := range plane {
+			plane[at] = byte(level >> (at % f.SampleSize() * 8))
+		}
+	}
+	return black, nil
+}
