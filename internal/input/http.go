@@ -158,6 +158,8 @@ func (r *reply) cause(err error) error {
 	switch {
 	case r.ctx.Err() != nil:
 		return context.Cause(r.ctx)
+	case errors.Is(err, io.EOF): // which must not pass for the end of the resource
+		return errors.New("the server closed the connection")
 	case errors.As(err, &dnsErr) && dnsErr.IsNotFound:
 		return permanent{dnsErr}
 	case errors.As(err, &urlErr):
@@ -170,7 +172,7 @@ func (r *reply) Read(p []byte) (int, error) {
 	r.timer.Reset(r.silence)
 	defer r.timer.Stop()
 	n, err := r.body.Read(p)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		err = r.cause(err)
 	}
 	return n, err
@@ -201,7 +203,7 @@ func (d *download) Read(p []byte) (n int, err error) {
 	ended := false
 	err = d.retry(d.ctx, func() error {
 		n, err = d.attempt(p)
-		ended = err == io.EOF && d.end < 0
+		ended = errors.Is(err, io.EOF) && d.end < 0
 		if err == nil || ended {
 			return nil
 		}
@@ -234,8 +236,10 @@ func (d *download) attempt(p []byte) (int, error) {
 			return 0, errChanged
 		}
 		// A server without ranges starts from the beginning.
-		if _, err := io.CopyN(io.Discard, d.reply, d.pos-d.reply.start); err != nil {
-			return 0, fmt.Errorf("resuming: %w", err)
+		if _, err := io.CopyN(io.Discard, d.reply, d.pos-d.reply.start); errors.Is(err, io.EOF) {
+			return 0, io.ErrUnexpectedEOF
+		} else if err != nil {
+			return 0, err
 		}
 	}
 	return d.reply.Read(p)

@@ -121,6 +121,19 @@ func TestAChangedResourceIsNeverSpliced(t *testing.T) {
 	wantError(t, err, "changed on the server")
 }
 
+func TestAServerThatGoesAwayIsNotTheEnd(t *testing.T) {
+	var requests atomic.Int64
+	s := server(t, func(w http.ResponseWriter, _ *http.Request) {
+		if requests.Add(1) > 1 {
+			panic(http.ErrAbortHandler)
+		}
+		w.Header().Set("ETag", `"1"`)
+		_, _ = (&cutter{w, 50_000}).Write(noise(blockSize))
+	})
+	_, err := content(t.Context(), mustOpen(t, Options{}, s.URL))
+	wantError(t, err, "closed the connection")
+}
+
 func TestServerFailuresAreErrorsWithoutThePassword(t *testing.T) {
 	for want, h := range map[string]http.HandlerFunc{
 		"404 Not Found": http.NotFound,

@@ -134,14 +134,14 @@ func TestItemsTellPresentationsApart(t *testing.T) {
 	write(t, dir, "a/hls.m3u8", []byte("#EXTM3U\n#EXT-X-MAP:URI=\"init.mp4\"\n#EXTINF:1,\n1.m4s\n#EXTINF:1,\n2.m4s\n"))
 	t.Chdir(dir)
 	for args, want := range map[string]string{
-		".":                                     "clip9.mp4 | clip10.mp4",
-		"a b":                                   "init.mp4 1.m4s 2.m4s | init.mp4 1.m4s",
+		".":                                      "clip9.mp4 | clip10.mp4",
+		"a b":                                    "init.mp4 1.m4s 2.m4s | init.mp4 1.m4s",
 		"clip10.mp4 a/init.mp4 a/1.m4s gone.mp4": "clip10.mp4 | init.mp4 1.m4s | !",
-		"a/init.mp4 a/1.m4s b/init.mp4 b/1.m4s": "init.mp4 1.m4s | init.mp4 1.m4s",
-		"file://other/x clip9.mp4":              "! | clip9.mp4",
-		"list.m3u":                              "clip9.mp4 | ! | init.mp4 1.m4s | !",
-		"a/hls.m3u8":                            "init.mp4 1.m4s 2.m4s",
-		serve(t, dir).URL + "/a/hls.m3u8":       "init.mp4 1.m4s 2.m4s",
+		"a/init.mp4 a/1.m4s b/init.mp4 b/1.m4s":  "init.mp4 1.m4s | init.mp4 1.m4s",
+		"file://other/x clip9.mp4":               "! | clip9.mp4",
+		"list.m3u":                               "clip9.mp4 | ! | init.mp4 1.m4s | !",
+		"a/hls.m3u8":                             "init.mp4 1.m4s 2.m4s",
+		serve(t, dir).URL + "/a/hls.m3u8":        "init.mp4 1.m4s 2.m4s",
 	} {
 		if got := describe(t, Options{}, strings.Fields(args)...); got != want {
 			t.Errorf("%s: got %s, want %s", args, got, want)

@@ -86,7 +86,7 @@ func (s *spool) store(p []byte, readErr error) {
 	}
 	switch {
 	case s.err != nil, readErr == nil:
-	case readErr == io.EOF:
+	case errors.Is(readErr, io.EOF):
 		s.err = io.EOF
 	default:
 		s.err = readError(s.name, readErr)
