@@ -38,8 +38,14 @@ func (o Options) Explain(err error) error {
 
 // Named puts the input's name before an error about its content.
 func Named(arg string, err error) error {
-	if errors.Is(err, demux.ErrNoHeader) || errors.Is(err, demux.ErrNotMedia) {
-		return fmt.Errorf("%s: %w", displayName(arg), err)
+	notMedia, name := errors.Is(err, demux.ErrNotMedia), displayName(arg)
+	switch ext := extension(arg); {
+	case notMedia && ext == ".mpd":
+		return fmt.Errorf("%s is a DASH manifest: give its segments, or their folder", name)
+	case notMedia && ext == ".sdp":
+		return fmt.Errorf("%s describes a live source: record it with 'pmff receive', or play it with pmffplay", name)
+	case notMedia, errors.Is(err, demux.ErrNoHeader):
+		return fmt.Errorf("%s: %w", name, err)
 	}
 	return err
 }

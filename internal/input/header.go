@@ -37,9 +37,10 @@ var mediaExtensions = map[string]role{
 	".mp4": roleWhole, ".m4v": roleWhole, ".m4a": roleWhole, ".mov": roleWhole, ".pmff": roleWhole, ".paff": roleWhole,
 }
 
-func roleByName(location string) role {
-	return mediaExtensions[strings.ToLower(path.Ext(withoutQuery(location)))]
-}
+func roleByName(location string) role { return mediaExtensions[extension(location)] }
+
+// extension returns that of a path or URL, in lower case.
+func extension(location string) string { return strings.ToLower(path.Ext(withoutQuery(location))) }
 
 func roleOf(f *pmff.File, location string) role {
 	sources := f.Sources()

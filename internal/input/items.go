@@ -8,7 +8,6 @@ import (
 	"os"
 	"path"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/pmffplay/pmffplay/demux"
@@ -236,7 +235,7 @@ func (l *lister) addPlaylist(location string) {
 
 // isPlaylist goes by the name or, for a local file, the signature.
 func isPlaylist(location string) bool {
-	if ext := strings.ToLower(path.Ext(withoutQuery(location))); ext == ".m3u" || ext == ".m3u8" {
+	if ext := extension(location); ext == ".m3u" || ext == ".m3u8" {
 		return !isDir(location)
 	}
 	return playlist.HasSignature(headOf(location))
