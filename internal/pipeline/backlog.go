@@ -57,7 +57,8 @@ func (b *backlog) first() int64 { return b.next - int64(len(b.samples)) }
 
 // between returns the samples from serial start up to but not including end.
 func (b *backlog) between(start, end int64) []*coded {
-	return b.samples[max(start-b.first(), 0):max(end-b.first(), 0)]
+	index := func(serial int64) int64 { return max(min(serial, b.next)-b.first(), 0) }
+	return b.samples[index(start):index(end)]
 }
 
 // entryAt returns the last entry that is c or comes before it, or nil.

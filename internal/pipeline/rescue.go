@@ -46,7 +46,7 @@ func (r *rescue) decode(c *coded, b *backlog, sets *parameterSets, drained bool,
 	}
 	r.next, r.inStep = c.serial+1, true
 	for _, f := range r.decoder.Decode(&c.Sample, c.serial, c.afterGap) {
-		if of := b.between(f.Tag, min(f.Tag+1, b.next)); len(of) == 1 && !of[0].Exact {
+		if of := b.between(f.Tag, f.Tag+1); len(of) == 1 && !of[0].Exact {
 			emit(newPicture(f, &of[0].Sample, false))
 		} else {
 			f.Release()
