@@ -89,7 +89,7 @@ func (r *Report) view(budget int) view {
 	v := view{
 		Input: text.Safe(r.Input), Subtitle: r.subtitle(), Passed: r.Passed, Gates: r.Gates, Tiles: r.figures(),
 		ByteMap: x.byteMap(r), Lanes: x.timelines(r), Columns: incidentColumns(),
-		Count: text.Count(len(r.Incidents), "incident"),
+		Count: text.Number(len(r.Incidents)),
 		Data: pageData{
 			Width: plotWidth, Seconds: x.seconds, Bytes: x.bytes, PageSize: pageSize,
 			Incidents: make([][5]any, len(r.Incidents)), Shots: [][2]string{},

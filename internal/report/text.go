@@ -72,6 +72,9 @@ func WriteText(w io.Writer, results []Result) error {
 // A figure is one line of the summary, and one tile of the page.
 type figure struct{ Name, Value, Note string }
 
+// Lines returns the note in the parts that a tile shows one under another.
+func (f figure) Lines() []string { return strings.Split(f.Note, "; ") }
+
 func (r *Report) figures() []figure {
 	var list []figure
 	add := func(name, value, format string, args ...any) {
@@ -81,11 +84,11 @@ func (r *Report) figures() []figure {
 		if count == 0 {
 			add(name, "none", "")
 		} else {
-			add(name, total.String(), "%s, longest %v", text.Count(count, noun), longest)
+			add(name, total.String(), "%s; longest %v", text.Count(count, noun), longest)
 		}
 	}
 	if v := r.Video; v.Track != 0 {
-		add("Clean pictures", Percent(v.CleanShare()), "%s of %s; %s concealed, %s missing",
+		add("Clean pictures", Percent(v.CleanShare()), "%s of %s; %s concealed; %s missing",
 			text.Number(v.Clean), text.Number(v.Expected), text.Number(v.Concealed), text.Number(v.Missing))
 		spans("Frozen", "freeze", v.FreezeCount, v.FreezeTotal, v.FreezeLongest)
 		spans("Corrupted", "period", v.CorruptionCount, v.CorruptionTotal, v.CorruptionLongest)
@@ -98,10 +101,9 @@ func (r *Report) figures() []figure {
 	if n := r.Bytes.UnknownGaps; n > 0 {
 		unknown = "and " + text.Count(n, "gap") + " of unknown size; "
 	}
-	add("Bytes lost", text.Size(r.Bytes.Lost), "%s%s received, %s of it unusable", unknown, text.Size(r.Bytes.Received), text.Size(r.Bytes.Unusable))
+	add("Bytes lost", text.Size(r.Bytes.Lost), "%s%s received; %s of it unusable", unknown, text.Size(r.Bytes.Received), text.Size(r.Bytes.Unusable))
 	if q := r.Quality; q != nil {
-		add("SSIM", formatSSIM(q.SSIM), "lowest %s", formatSSIM(q.SSIMMin))
-		add("PSNR", q.PSNR.String(), "lowest %v", q.PSNRMin)
+		add("SSIM", formatSSIM(q.SSIM), "lowest %s; PSNR %v; lowest %v", formatSSIM(q.SSIMMin), q.PSNR, q.PSNRMin)
 	}
 	if p := r.Playback; p != nil {
 		add("Dropped", text.Number(p.Dropped), "%s late; started in %v", text.Number(p.Late), p.Startup)
