@@ -55,7 +55,8 @@ func (s *supervisor) look() (well bool) {
 	status, now := s.player.Status(), time.Now()
 	before := s.stats
 	s.stats = status.Stats
-	if well = status.Paused || s.stats.Played != before.Played; well {
+	// A player starts paused until its window is up, which says nothing of its input.
+	if well = status.Paused && s.stats.Started > 0 || s.stats.Played != before.Played; well {
 		s.advanced, s.backoff = now, 0
 	}
 	// A player that goes from one bad item to the next is not stalled.

@@ -82,7 +82,10 @@ func TestSupervisor(t *testing.T) {
 		phases []phase
 	}{
 		"playing": {film, []phase{{advancing, 600, "", true}}},
-		"paused":  {film, []phase{{func(s *player.Status) { s.Paused = true }, 600, "", true}}},
+		"paused":  {film, []phase{
+			{func(s *player.Status) { s.Paused = true }, 1, "", false},
+			{func(s *player.Status) { s.Stats.Started = 1 }, 600, "", true},
+		}},
 		"a stall is restarted in place, and then skipped": {film, []phase{
 			{advancing, 1, "", true},
 			{nil, 11, "play 1, seek 1m0s", false},
