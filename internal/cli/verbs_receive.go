@@ -2,4 +2,4 @@ package cli
 
 import "github.com/spf13/cobra"
 
-func receiveVerbs() []*cobra.Command { return nil }
+func receiveVerbs() []*cobra.Command { return []*cobra.Command{receiveCommand(), sendCommand()} }
