@@ -202,7 +202,7 @@ func (b *binder) look(ctx context.Context, c *candidate, onward bool) error {
 				c.walker.Reset(c.source, found.Start)
 				return err
 			}
-			if b.found.unusable = cmp.Or(unusable, b.found.unusable); h != nil && (h.whole() || b.init == nil) {
+			if b.found.unusable = cmp.Or(b.found.unusable, unusable); h != nil && (h.whole() || b.init == nil) {
 				c.own, c.media = h, c.media || h.hasTables()
 			}
 		case "":

@@ -1,6 +1,7 @@
 package demux
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -38,11 +39,18 @@ type clock struct {
 	owed int64
 	// estimated is set while times rest on a guess.
 	estimated bool
+	// measured is set when next was found by carving the end of the track.
+	measured bool
 	// timed is set once a fragment has stated its time.
 	timed       bool
 	calibration calibration
 	losses      tally
 	afterLoss   bool
+
+	// changed is set while no media has come under view, whose edit list says nothing
+	// of where the media before it ended.
+	changed     bool
+	endAtChange time.Duration
 
 	epoch int
 	shift time.Duration
@@ -61,6 +69,9 @@ func (c *clock) declared(l *lane) bool {
 
 // change goes over to another header's view of the track.
 func (c *clock) change(v *view) {
+	if v != c.view && c.started {
+		c.changed, c.endAtChange = true, c.end()
+	}
 	if old := c.view; old.Timescale != v.Timescale {
 		for _, t := range []*int64{&c.first, &c.last, &c.next, &c.delay, &c.nominal, &c.fragment, &c.ticks, &c.owed} {
 			*t = rescale(*t, int64(v.Timescale), int64(old.Timescale))
@@ -74,6 +85,9 @@ func (c *clock) at(dts int64) time.Duration { return c.view.edits.time(dts+c.del
 
 // end returns the presentation time up to which the track has been read.
 func (c *clock) end() time.Duration {
+	if c.changed {
+		return c.endAtChange
+	}
 	e := &c.view.edits
 	return e.time(min(c.next+c.delay, e.spans[len(e.spans)-1].end)) + c.shift
 }
@@ -81,14 +95,13 @@ func (c *clock) end() time.Duration {
 // admit queues the rows of the open fragment.
 func (l *lane) admit() (err error) {
 	f := &l.open
-	for i := range f.Tracks {
-		t := &f.Tracks[i]
-		s := l.header.view(t.Track).stream
-		if len(t.Samples) == 0 && (t.Duration == 0 || t.Incomplete) {
-			continue
-		}
-		if e := s.admit(t, f.verdicts[f.index(t):]); err == nil {
-			err = e
+	// Pictures come first, since they are the better judge of a repeat.
+	for _, video := range [...]bool{true, false} {
+		for i := range f.Tracks {
+			t := &f.Tracks[i]
+			if s := l.header.view(t.Track).stream; (s.kind == Video) == video && (len(t.Samples) > 0 || (t.Duration > 0 && !t.Incomplete)) {
+				err = cmp.Or(err, s.admit(t, f.verdicts[f.index(t):]))
+			}
 		}
 	}
 	return err
@@ -147,7 +160,7 @@ func (s *stream) admit(t *mp4.TrackFragment, verdicts []verdict) error {
 
 // advance notes samples that start at start and last for duration.
 func (c *clock) advance(start, duration int64, samples []mp4.Sample) {
-	c.first, c.next = start, start+duration
+	c.first, c.next, c.changed = start, start+duration, false
 	if n := len(samples); n > 0 {
 		c.last, c.fragment = start+samples[n-1].DTS, duration
 		// The middle one is spared the odd durations at a recording's ends.
@@ -204,6 +217,8 @@ func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sam
 	switch {
 	case leap < 0 && start <= c.last:
 		repeat, err := s.history.repeats(c.epoch, start, mark, l.source(), samples)
+		// Silence is the same in every recording, so a track that has started over has the last word.
+		repeat = repeat && !slices.ContainsFunc(s.demuxer.streams, func(o *stream) bool { return o.clock.epoch > c.epoch })
 		if repeat || err != nil {
 			return 0, false, err
 		}
@@ -268,10 +283,17 @@ func (s *stream) finish() error {
 	if length <= 0 || 2*length < c.nominal {
 		return nil
 	}
+	// Pictures that were carved have shown how long the loss really is.
+	for _, other := range l.streams {
+		if o := &other.clock; estimated && c.owed == 0 && other != s && o.measured && o.losses.count == c.losses.count {
+			length = rescale(int64(o.end()-c.end()), int64(c.view.Timescale), int64(time.Second))
+		}
+	}
 	from := c.next
-	c.next += min(length, rescale(int64(maxOutage), int64(c.view.Timescale), int64(time.Second)))
+	c.next += min(max(length, 0), rescale(int64(maxOutage), int64(c.view.Timescale), int64(time.Second)))
+	err := s.fillLoss(from, c.next, estimated, nil)
 	s.demuxer.timeline.reach(c.end())
-	return s.fillLoss(from, c.next, estimated, nil)
+	return err
 }
 
 // pushGap queues a gap that starts at dts.

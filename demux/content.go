@@ -44,13 +44,13 @@ type content struct {
 }
 
 // appendZeroed adds to holes the runs of zeros that a healthy sample cannot have,
-// for a source with no map. after is the bytes that follow the sample.
-func (c *codec) appendZeroed(holes []pmff.Range, data, after []byte) []pmff.Range {
+// for a source with no map. The sample is the range r of w.
+func (c *codec) appendZeroed(holes []pmff.Range, w *window, r pmff.Range) []pmff.Range {
 	// Emulation prevention keeps even three zeros out of a NAL unit, but some encoders
 	// pad with a few. Arithmetic coders can emit hundreds. Sound may be all padding
 	// but for its start.
 	const nalRun, codedRun, soundStart = 40, 512, 8
-	n, size := len(holes), int64(len(data))
+	n, size, data := len(holes), r.Len(), w.bytes(r)
 	start := zeros.Leading(data)
 	switch {
 	case c.Encrypted || c.Codec == "" || len(data) == 0:
@@ -60,10 +60,10 @@ func (c *codec) appendZeroed(holes []pmff.Range, data, after []byte) []pmff.Rang
 	case c.Width > 0:
 		holes = zeros.Append(holes, data, 0, codedRun)
 	}
-	if start >= soundStart || (start == len(data) && zeros.Leading(after) == overhang) {
+	if start >= soundStart || (start > 0 && start >= c.NALLengthSize && w.zeros(r.Start-overhang)) {
 		holes = append(holes, pmff.Range{End: int64(start)})
 	}
-	if data[len(data)-1] == 0 && len(after) == overhang && zeros.Leading(after) == overhang {
+	if data[len(data)-1] == 0 && w.zeros(r.End) {
 		holes = append(holes, pmff.Range{Start: size - int64(zeros.Trailing(data)), End: size})
 	}
 	if len(holes) > 1 && len(holes) > n {

@@ -129,7 +129,7 @@ func (s *stream) read(r *row, c *codec) (found content, err error) {
 			return found, err
 		}
 	}
-	data, after := w.bytes(where)
+	data := w.bytes(where)
 	out.Holes = w.appendHoles(out.Holes, where)
 	if r.have < r.Size {
 		// The rest belongs to something else, which may need it yet.
@@ -139,7 +139,7 @@ func (s *stream) read(r *row, c *codec) (found content, err error) {
 		out.Holes = ranges.Of(append(out.Holes, pmff.Range{Start: int64(r.have), End: where.Len()})...)
 	}
 	if !r.source.Mapped() {
-		out.Holes = c.appendZeroed(out.Holes, data, after)
+		out.Holes = c.appendZeroed(out.Holes, w, where)
 	}
 	if len(out.Holes) == 1 && out.Holes[0].Len() == where.Len() {
 		out.Holes = out.Holes[:0]
@@ -202,11 +202,10 @@ func (s *stream) anyMalformed(v *view, source *pmff.Source, samples []mp4.Sample
 				return false, err
 			}
 		}
-		data, after := w.bytes(where)
 		if !source.Mapped() {
-			holes = c.appendZeroed(holes, data, after)
+			holes = c.appendZeroed(holes, w, where)
 		}
-		if len(holes) > 0 || !c.wellFormed(data) {
+		if len(holes) > 0 || !c.wellFormed(w.bytes(where)) {
 			return true, nil
 		}
 	}

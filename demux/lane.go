@@ -94,7 +94,7 @@ type place struct {
 }
 
 func newLane(d *Demuxer) *lane {
-	return &lane{demuxer: d, place: place{rowCredit: mp4.MaxFragmentSamples}}
+	return &lane{demuxer: d, place: place{rowCredit: mp4.MaxFragmentSamples / 4}}
 }
 
 func (l *lane) add(p part) {
@@ -401,15 +401,18 @@ func (l *lane) readLaterHeader(ctx context.Context, b resync.Box) (*header, erro
 func (l *lane) finish() error {
 	l.demuxer.fragments += 2
 	l.fragment, l.lookAgain = l.demuxer.fragments, false
-	for _, s := range l.streams {
-		if err := s.finish(); err != nil {
-			return err
+	var err error
+	for _, video := range []bool{true, false} {
+		for _, s := range l.streams {
+			if (s.kind == Video) == video {
+				err = cmp.Or(err, s.finish())
+			}
 		}
 	}
 	l.flushMessages()
 	l.ended = true
 	l.demuxer.timeline.finish(l)
-	return nil
+	return err
 }
 
 // release lets a live source go of the bytes that nothing refers to any more.

@@ -6,7 +6,6 @@ import (
 	"io"
 	"slices"
 
-	"github.com/pmffplay/pmffplay/internal/box"
 	"github.com/pmffplay/pmffplay/internal/mp4"
 	"github.com/pmffplay/pmffplay/internal/zeros"
 	"github.com/pmffplay/pmffplay/pmff"
@@ -94,9 +93,7 @@ func (l *lane) findSlip(data resync.Box) (x slip, found bool, err error) {
 		}
 		x.end += x.by
 	}
-	if x.Range, found, err = l.locateSlip(data, truncated); truncated && x.by < 0 {
-		x.by, err = l.cutBeforeEnd(data, x.by, err)
-	}
+	x.Range, found, err = l.locateSlip(data, truncated)
 	return x, found, err
 }
 
@@ -113,17 +110,6 @@ func firstSlip(src *pmff.Source, r pmff.Range, buffer *[]pmff.Hole) (int64, bool
 	return 0, false
 }
 
-// cutBeforeEnd corrects the size of a cut in a source's last 'mdat' for the 'mfra'
-// that follows it unseen.
-func (l *lane) cutBeforeEnd(data resync.Box, by int64, err error) (int64, error) {
-	var tail [16]byte
-	if n, _ := l.source().ReadAt(tail[:], max(data.End-16, 0)); n == len(tail) && string(tail[4:8]) == "mfro" {
-		c := box.NewCursor(tail[12:])
-		by -= int64(c.U32())
-	}
-	return by, err
-}
-
 // surplusAfter returns how many bytes that are neither a box nor zeros lie between
 // the end of an 'mdat' and the next box, in a source with no map.
 func (l *lane) surplusAfter(data resync.Box) (int64, error) {
@@ -132,8 +118,12 @@ func (l *lane) surplusAfter(data resync.Box) (int64, error) {
 		return 0, nil
 	}
 	after, _, err := l.walker.Read(l.open.scratch[:], resync.Box{Range: pmff.Range{Start: data.End, End: data.End + 8}})
-	if err != nil || zeros.Leading(after) >= 4 || box.Type(after[4:8]).Printable() && after[0] < ' ' {
+	if err != nil || zeros.Leading(after) >= 4 {
 		return 0, err
+	}
+	switch string(after[4:8]) {
+	case "moof", "styp", "sidx", "emsg", "prft":
+		return 0, nil
 	}
 	w := resync.NewWalker(src)
 	w.Reset(src, data.End)

@@ -197,20 +197,28 @@ func (s *stream) lostTime() int64 {
 }
 
 // lostTail estimates how much of the track was lost after its last fragment.
-// Padding and a lost index are told from media by their size or their zeros.
 func (s *stream) lostTail() int64 {
-	l, c := s.lane, &s.clock
-	media := false
-	for _, r := range l.losses.since(c.losses) {
-		var start [64]byte
-		n, _ := r.source.ReadAt(start[:min(r.Len(), 64)], r.Start)
-		padding := !r.source.Mapped() && r.End == r.source.Size() && n > 0 && zeros.Leading(start[:n]) == n && r.Len() < 1<<16
-		media = media || !padding
-	}
-	if !media {
+	if !slices.ContainsFunc(s.lane.losses.since(s.clock.losses), func(r region) bool { return !r.isPadding() }) {
 		return 0
 	}
 	return s.lostTime()
+}
+
+// isPadding reports whether r is the zeros that end a file which was made longer
+// than its content, or whose last blocks were never written.
+func (r region) isPadding() bool {
+	const places = 16
+	if r.source.Mapped() || r.End < r.source.Size() || r.Len() == 0 {
+		return false
+	}
+	var buffer [64]byte
+	part := buffer[:min(r.Len(), int64(len(buffer)))]
+	for i := range int64(places + 1) {
+		if n, _ := r.source.ReadAt(part, r.Start+(r.Len()-int64(len(part)))/places*i); zeros.Leading(part[:n]) < len(part) {
+			return false
+		}
+	}
+	return true
 }
 
 // statedEnd returns the DTS at which an index or the header says the track ends.

@@ -51,6 +51,9 @@ type void struct {
 	afterSource *pmff.Source
 }
 
+// openEnded reports whether v is at the end of the track, with a length that is a guess.
+func (v *void) openEnded() bool { return v.estimated && v.afterSource == nil }
+
 // fillRows deals with the lost rows from i up to end of a track fragment at start.
 func (s *stream) fillRows(samples []mp4.Sample, i, end int, start int64) error {
 	l := s.lane
@@ -82,7 +85,9 @@ func (s *stream) fillRows(samples []mp4.Sample, i, end int, start int64) error {
 // The samples after it start at to.
 func (s *stream) fillLoss(from, to int64, estimated bool, after []mp4.Sample) error {
 	l, c := s.lane, &s.clock
-	s.history.add(c.epoch, from, to, 0, nil, nil)
+	if !estimated {
+		s.history.add(c.epoch, from, to, 0, nil, nil)
+	}
 	v := void{from: from, to: to, estimated: estimated, regions: l.losses.since(c.losses), after: after, afterStart: to}
 	if len(after) > 0 {
 		v.afterSource = l.source()
@@ -149,6 +154,14 @@ func (s *stream) fill(v void) error {
 		s.pushGap(dts(next), gap, source)
 	}
 	placed, sources, err := s.carve(v, int(slots))
+	end := int(slots)
+	if v.openEnded() && len(placed) > 0 {
+		last := slices.MaxFunc(placed, func(a, b carve.Placed) int { return a.Slot - b.Slot }).Slot
+		if last = max(last, placed[len(placed)-1].Index); placed[len(placed)-1].Last || last >= end {
+			end, c.measured = last+1, true
+		}
+		c.next = dts(end)
+	}
 	for _, p := range placed {
 		skipTo(p.Index)
 		next = p.Index + 1
@@ -161,7 +174,7 @@ func (s *stream) fill(v void) error {
 		}
 		s.push(&r, sources[p.Picture])
 	}
-	skipTo(int(slots))
+	skipTo(end)
 	s.recent.unbroken = false
 	return err
 }
@@ -219,7 +232,7 @@ func (s *stream) carve(v void, slots int) ([]carve.Placed, map[carve.Picture]*pm
 
 // surroundings describes the known pictures around a void.
 func (s *stream) surroundings(v void, slots int, finder *carve.Finder) (span carve.Span, err error) {
-	span.Slots = slots
+	span.Slots, span.OpenEnded = slots, v.openEnded()
 	slotOf := func(sample mp4.Sample, start int64) int {
 		const far = 1 << 30
 		ticks := start + sample.DTS + int64(sample.CompositionOffset) - s.clock.delay - v.from

@@ -64,7 +64,7 @@ func (l *lane) startTables(ctx context.Context, b resync.Box) error {
 		} else if _, _, err := s.arrive(0, duration, false, first, 0); err != nil {
 			return err
 		}
-		c.next, c.losses = duration, l.losses.tally
+		c.next, c.losses, c.changed = duration, l.losses.tally, false
 		l.tables.end = max(l.tables.end, c.end())
 		c.next, c.nominal = 0, int64(first[len(first)/2].Duration)
 	}

@@ -1,6 +1,7 @@
 package demux
 
 import (
+	"encoding/binary"
 	"errors"
 	"io"
 	"slices"
@@ -17,7 +18,8 @@ const (
 	windowSize = 256 << 10
 	// maxStride is how many bytes of other tracks a read takes along.
 	maxStride = 16 << 10
-	// overhang is read past the last sample, to see whether a run of zeros goes on.
+	// overhang is read on either side of the samples, to see whether a run of zeros
+	// at the edge of one goes on.
 	overhang = 8
 )
 
@@ -41,7 +43,7 @@ type window struct {
 func (w *window) forget() { w.source, w.Range = nil, pmff.Range{} }
 
 func (w *window) covers(s *pmff.Source, r pmff.Range) bool {
-	return s == w.source && r.Start >= w.Start && min(r.End+overhang, w.size) <= w.End && r.End <= w.End
+	return s == w.source && max(r.Start-overhang, 0) >= w.Start && min(r.End+overhang, w.size) <= w.End && r.End <= w.End
 }
 
 // afford reports whether n more bytes of s may be read.
@@ -68,7 +70,7 @@ func (w *window) afford(s *pmff.Source, n int64, live bool) bool {
 func (w *window) load(s *pmff.Source, r pmff.Range) error {
 	size := s.Size()
 	w.Range, w.holes, w.size = pmff.Range{}, w.holes[:0], size
-	r.End = max(r.End, min(r.End+overhang, size))
+	r.Start, r.End = max(r.Start-overhang, 0), max(r.End, min(r.End+overhang, size))
 	w.listed = s.Holes(w.listed[:0], r)
 	for _, h := range w.listed {
 		w.holes = w.holes.Append(h.Range)
@@ -84,10 +86,14 @@ func (w *window) load(s *pmff.Source, r pmff.Range) error {
 	return nil
 }
 
-// bytes returns a range of the window, and up to overhang bytes after it.
-func (w *window) bytes(r pmff.Range) (data, after []byte) {
-	from, to := r.Start-w.Start, r.End-w.Start
-	return w.data[from:to:to], w.data[to:min(to+overhang, int64(len(w.data)))]
+// bytes returns a range of the window.
+func (w *window) bytes(r pmff.Range) []byte {
+	return w.data[r.Start-w.Start : r.End-w.Start : r.End-w.Start]
+}
+
+// zeros reports whether the overhang bytes at off are in the window, and all zero.
+func (w *window) zeros(off int64) bool {
+	return off >= w.Start && off+overhang <= w.End && binary.LittleEndian.Uint64(w.data[off-w.Start:]) == 0
 }
 
 // slips reports whether a loss of unknown size lies inside r.

@@ -29,7 +29,7 @@ func (w *Walker) resume() (Box, error) {
 	for w.reader.err == nil {
 		mark, method := w.landmark(s.boundary + 1)
 		for s.next < mark {
-			found, next := w.scan(s.next, mark, s.boundary)
+			found, next := w.scan(s.next, mark, s.boundary, true)
 			if found.Type == "" {
 				break
 			}
@@ -93,7 +93,20 @@ func (w *Walker) landmark(off int64) (int64, Method) {
 		w.randomLoaded = err == nil
 	}
 	own(w.random, ByRandomAccess)
+	if at := w.trailer(); at >= off {
+		offer(at, ByRandomAccess)
+	}
 	return mark, method
+}
+
+// trailer returns where the 'mfra' that ends the source starts, or -1.
+func (w *Walker) trailer() int64 {
+	if mfro := w.reader.at(w.size-16, 16); w.complete && len(mfro) == 16 && string(mfro[4:8]) == "mfro" {
+		if b, ok := w.boxAt(w.size - int64(binary.BigEndian.Uint32(mfro[12:]))); ok && b.Type == "mfra" {
+			return b.Start
+		}
+	}
+	return -1
 }
 
 // fitsBefore reports whether a box found by scanning agrees with the landmark

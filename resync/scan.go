@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
+	"github.com/pmffplay/pmffplay/internal/box"
 	"github.com/pmffplay/pmffplay/pmff"
 )
 
@@ -14,6 +15,8 @@ const (
 	maxBlock    = 256 << 10
 	// maxHeadless bounds what a 'moof' can have lost before its first surviving child.
 	maxHeadless = 64 << 10
+	// maxLeadIn bounds the small boxes before a fragment that are found with it.
+	maxLeadIn = 1024
 )
 
 // scan returns the first box from from up to limit that passes as real, and where
@@ -22,10 +25,10 @@ const (
 //
 // Every type that it looks for has a 'd' in it, so one pass of IndexByte finds
 // them all. 'moof' and 'moov' are found by their first child, which also finds
-// them when their header is lost.
-func (w *Walker) scan(from, limit, floor int64) (Box, int64) {
-	// A type starts 4 bytes into its box, and a first child 8 bytes into its parent.
-	end := min(limit+16, w.size)
+// them when their header is lost, if headless is set.
+func (w *Walker) scan(from, limit, floor int64, headless bool) (Box, int64) {
+	// What gives a box away may lie some way into it, or in the box after it.
+	end := min(limit+maxLeadIn+16, w.size)
 	for at, n := from, 256; at < end && w.reader.err == nil; n = min(4*n, maxBlock) {
 		if w.reader.mapped {
 			if at = w.source.NextData(at).Start; at >= end {
@@ -39,8 +42,10 @@ func (w *Walker) scan(from, limit, floor int64) (Box, int64) {
 			continue
 		}
 		if start := at + int64(i) - 4; start >= from {
-			if b, ok := w.candidate(start, floor); ok && b.Start < limit {
+			if b, ok := w.candidate(start, floor, headless); ok && b.Start < limit {
 				return b, start + 8
+			} else if ok {
+				break
 			}
 		}
 		at, n = at+int64(i)+1, 64
@@ -78,7 +83,7 @@ func signature(data []byte) int {
 
 // candidate validates the box at off, and returns the top-level box that it is
 // or is part of.
-func (w *Walker) candidate(off, floor int64) (Box, bool) {
+func (w *Walker) candidate(off, floor int64, headless bool) (Box, bool) {
 	h, ok := w.header(off)
 	if !ok {
 		return Box{}, false
@@ -89,17 +94,17 @@ func (w *Walker) candidate(off, floor int64) (Box, bool) {
 		if h.Size != 16 || !w.typeOrLost(off+16, "traf", "meta", "pssh", "uuid", "free") {
 			return b, false
 		}
-		b, ok = w.parent(off, floor, "moof")
+		b, ok = w.parent(off, floor, "moof", headless)
 	case "mvhd":
 		if h.Size != 108 && h.Size != 120 {
 			return b, false
 		}
-		b, ok = w.parent(off, floor, "moov")
+		b, ok = w.parent(off, floor, "moov", headless)
 	case "tfhd":
-		if h.Size < 16 || h.Size > 40 || !w.typeOrLost(off+h.Size, "tfdt", "trun", "uuid", "sdtp", "sbgp", "sgpd", "saiz", "senc") {
+		if !headless || h.Size < 16 || h.Size > 40 || !w.typeOrLost(off+h.Size, "tfdt", "trun", "uuid", "sdtp", "sbgp", "sgpd", "saiz", "senc") {
 			return b, false
 		}
-		return w.headless(off, floor)
+		return w.aroundTrackHeader(off, floor)
 	case "sidx":
 		fields := w.reader.at(off+int64(h.Len), 32)
 		if len(fields) < 32 || fields[0] > 1 {
@@ -115,7 +120,7 @@ func (w *Walker) candidate(off, floor int64) (Box, bool) {
 		return b, ok && h.Size > 0 && (w.followed(b.End) || w.reader.zeros(b.End) || (b.End > w.size && w.fragmented && h.Size < 1<<26))
 	}
 	if ok && b.Method == ByScan {
-		b = w.typeBoxBefore(b, floor)
+		b = w.leadIn(b, floor)
 	}
 	return b, ok
 }
@@ -135,7 +140,7 @@ func (w *Walker) typeOrLost(off int64, types ...string) bool {
 }
 
 // parent returns the box whose first child is at off.
-func (w *Walker) parent(off, floor int64, typ string) (Box, bool) {
+func (w *Walker) parent(off, floor int64, typ string, headless bool) (Box, bool) {
 	for _, start := range [...]int64{off - 8, off - 16} {
 		if start < floor {
 			break
@@ -145,12 +150,15 @@ func (w *Walker) parent(off, floor int64, typ string) (Box, bool) {
 			return b, b.End > off+16
 		}
 	}
-	return w.children(typ, off-8, off), off-8 >= floor
+	if !headless || off-8 < floor {
+		return Box{}, false
+	}
+	return w.children(typ, off-8, off), true
 }
 
-// headless returns the 'moof' around the 'tfhd' at off, which has lost all before
+// aroundTrackHeader returns the 'moof' around the 'tfhd' at off, which has lost all before
 // that. Unless a box is known to start nearby, its start is a guess.
-func (w *Walker) headless(off, floor int64) (Box, bool) {
+func (w *Walker) aroundTrackHeader(off, floor int64) (Box, bool) {
 	first := off
 	if h, ok := w.header(off - 8); ok && h.Type.String() == "traf" {
 		first -= 8
@@ -162,7 +170,10 @@ func (w *Walker) headless(off, floor int64) (Box, bool) {
 	if floor >= start-pageSize {
 		start = floor
 	}
-	return w.children("moof", start, first), start+8 <= first
+	if start+8 > first {
+		return Box{}, false
+	}
+	return w.children("moof", start, first), true
 }
 
 // children returns a box from start to the end of the chain of children at first.
@@ -180,18 +191,24 @@ func (w *Walker) children(typ string, start, first int64) Box {
 	return Box{pmff.Range{Start: start, End: end}, typ, 8, end - start, ByChildren}
 }
 
-// typeBoxBefore returns the 'styp' or 'ftyp' that ends where b starts, or else b.
-func (w *Walker) typeBoxBefore(b Box, floor int64) Box {
-	const shortest, longest = 16, 128
-	from := max(floor, b.Start-longest)
+// leadIn returns the first of the small boxes, such as 'styp' and 'emsg', that lead
+// up to b without a break, or else b. A scan does not look for those.
+func (w *Walker) leadIn(b Box, floor int64) Box {
+	from := max(floor, b.Start-maxLeadIn)
 	for _, h := range w.reader.holesIn(from, b.Start) {
 		from = h.End
 	}
 	data := w.reader.at(from, int(b.Start-from))
-	for size := shortest; size <= len(data) && int64(len(data)) == b.Start-from; size += 4 {
-		header := data[len(data)-size:]
-		if typ := string(header[4:8]); (typ == "styp" || typ == "ftyp") && binary.BigEndian.Uint32(header) == uint32(size) {
-			return Box{pmff.Range{Start: b.Start - int64(size), End: b.Start}, typ, 8, int64(size), ByScan}
+	if int64(len(data)) < b.Start-from {
+		return b
+	}
+	for at := len(data) - 8; at >= 0; at-- {
+		size := b.Start - from - int64(at)
+		if int64(binary.BigEndian.Uint32(data[at:])) != size {
+			continue
+		}
+		if name, ok := topLevel(box.Type(data[at+4 : at+8])); ok && name != "mdat" && name != "moof" && name != "uuid" {
+			b = Box{pmff.Range{Start: b.Start - size, End: b.Start}, name, 8, size, ByScan}
 		}
 	}
 	return b

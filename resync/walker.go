@@ -6,6 +6,7 @@ package resync
 import (
 	"errors"
 	"io"
+	"strings"
 
 	"github.com/pmffplay/pmffplay/internal/box"
 	"github.com/pmffplay/pmffplay/internal/mp4"
@@ -244,17 +245,11 @@ func (w *Walker) settle(b Box) (Box, error) {
 	if b.Type == "mdat" && !w.fragmented {
 		from = max(from, b.End-headerReach)
 	}
-	for from < b.End {
-		found, next := w.scan(from, b.End, from)
-		if found.Type == "" {
-			break
-		}
-		// The children of this very box are no new box.
-		if found.Method == ByScan || (b.Type != "moof" && b.Type != "moov") {
-			b.End = found.Start
-			break
-		}
-		from = next
+	// The children of this very box are no new box.
+	if found, _ := w.scan(from, b.End, from, b.Type != "moof" && b.Type != "moov"); found.Type != "" {
+		b.End = found.Start
+	} else if at := w.trailer(); at >= from && at < b.End {
+		b.End = at
 	}
 	return b, nil
 }
@@ -262,16 +257,14 @@ func (w *Walker) settle(b Box) (Box, error) {
 // topLevel returns the name of a box type that belongs at the top level, without
 // allocating.
 func topLevel(t box.Type) (string, bool) {
-	for _, name := range [...]string{
-		"moof", "mdat", "styp", "sidx", "emsg", "prft", "free", "skip", "ftyp", "moov", "mfra", "ssix", "meta", "uuid",
-		"wide", "pdin", "udta",
-	} {
-		if string(t[:]) == name {
-			return name, true
-		}
+	i := strings.Index(topLevelTypes, string(t[:]))
+	if i < 0 || i%5 != 0 {
+		return "", false
 	}
-	return "", false
+	return topLevelTypes[i : i+4], true
 }
+
+const topLevelTypes = "moof mdat styp sidx emsg prft free skip ftyp moov mfra ssix meta uuid wide pdin udta"
 
 // misplaced reports whether t is a child of 'moof' or 'moov'.
 func misplaced(t box.Type) bool {

@@ -15,6 +15,8 @@ const (
 // picture that it held, numbered from 0 in presentation order.
 type Span struct {
 	Slots int
+	// OpenEnded says that Slots is a guess, which the pictures may exceed.
+	OpenEnded bool
 	// Before and After are the slots of known pictures nearby. Where the span ends
 	// in the middle of reordered pictures, some of them lie inside it.
 	Before, After []int
@@ -51,7 +53,7 @@ type placer struct {
 }
 
 // Place gives each picture a slot, and leaves out those that find none. Index
-// rises from one to the next and stays below Slots.
+// rises from one to the next and stays below Slots, unless that is open-ended.
 //
 // Within a run of adjacent pictures the order counts give the distances, so only
 // the run as a whole has to be placed. That is put to a vote among the evidence.
@@ -66,17 +68,22 @@ func Place(pictures []Picture, span Span) []Placed {
 	if len(span.After) > 0 && slices.Min(span.After) < span.Slots {
 		p.high = min(span.Slots+reorder, slices.Max(span.After))
 	}
+	room := span.Slots
+	if span.OpenEnded {
+		room = 2*max(span.Slots, len(pictures)) + reach
+		p.high = room
+	}
 	var placed []Placed
-	for len(pictures) > 0 && len(placed) < span.Slots {
+	for len(pictures) > 0 && len(placed) < room {
 		n := 1
 		for n < len(pictures) && pictures[n].Follows && !pictures[n].Header.IDR {
 			n++
 		}
-		run := pictures[:min(n, span.Slots-len(placed))]
+		run := pictures[:min(n, room-len(placed))]
 		pictures = pictures[n:]
 		placed = p.place(placed, run, len(pictures) > 0 && pictures[0].Follows)
 	}
-	for i, room := len(placed)-1, span.Slots; i >= 0; i-- {
+	for i := len(placed) - 1; i >= 0; i-- {
 		placed[i].Index = min(placed[i].Index, room-1)
 		room = placed[i].Index
 	}
@@ -202,7 +209,7 @@ func (p *placer) score(run []Picture, slot int, offsets []int, beforeKey bool) (
 	end := slot + slices.Max(offsets) + 1
 	// Where nothing is lost beside the run, no slot is left over there.
 	add(4, first.Follows && slot+slices.Min(offsets) == p.free(max(p.top+1-reorder, p.low), first.Header.IDR))
-	add(4, last.Last && (end == p.high || p.taken[end]) && end > p.Slots-reorder)
+	add(4, last.Last && !p.OpenEnded && (end == p.high || p.taken[end]) && end > p.Slots-reorder)
 	add(2, p.Next != nil && !p.Next.Header.IDR && p.inPhase(last, *p.Next))
 	key, due := p.keyBefore(slot)
 	add(2, p.Previous != nil && !first.Header.IDR && p.inPhase(*p.Previous, first) && (!due || key <= p.Previous.Slot))
