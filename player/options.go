@@ -13,7 +13,7 @@ import (
 type Item struct {
 	Name string
 	// Open is called each time the item is to be played, a few seconds ahead of
-	// its turn. The Player closes the File, and then ends ctx.
+	// its turn. When the Player has done, it ends ctx and closes the File.
 	Open func(ctx context.Context) (*pmff.File, error)
 	// Stream marks input that must not be read far ahead, such as a pipe. It gets
 	// no damage map.
