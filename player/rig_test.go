@@ -191,7 +191,9 @@ func (s *speaker) Clear() {
 	s.left = s.left[:min(len(s.left), s.now())]
 }
 
-func (s *speaker) timeOf(frames int) time.Duration { return time.Duration(float64(frames) / s.rate * 1e9) }
+func (s *speaker) timeOf(frames int) time.Duration {
+	return time.Duration(float64(frames) / s.rate * 1e9)
+}
 
 // between returns what was heard in a span of time.
 func (s *speaker) between(from, to time.Duration) []float32 {

@@ -100,7 +100,9 @@ func TestUnplayableItems(t *testing.T) {
 	})
 
 	data := testutil.Read(t, testutil.Vector("sources/av.mp4"))
-	broken := player.Item{Open: func(context.Context) (*pmff.File, error) { return pmff.New(failing{bytes.NewReader(data)}, pmff.Options{}) }}
+	broken := player.Item{Open: func(context.Context) (*pmff.File, error) {
+		return pmff.New(failing{bytes.NewReader(data)}, pmff.Options{})
+	}}
 	play(t, player.Options{}, []player.Item{broken}, func(t *testing.T, r *rig) {
 		if err := <-r.done; !errors.Is(err, errDisk) || r.Status().Stats.Concealed != 0 {
 			t.Errorf("a read error gave %v; %+v", err, r.Status().Stats)

@@ -1,0 +1,5 @@
+//go:build !(linux || freebsd || netbsd || openbsd) || android || !cgo
+
+package headless
+
+func displayOpens() bool { return true }

@@ -1,0 +1,106 @@
+package render
+
+import (
+	"encoding/binary"
+	"image"
+	"slices"
+
+	"github.com/pmffplay/pmffplay/player"
+)
+
+// frame is a picture laid out for the shader. Ebitengine offers only RGBA
+// textures and no filtering in shaders, so texels overlap in a way that puts both
+// horizontal neighbours of any point in one fetch:
+//
+//	luma   texel i = Y[3i]  Y[3i+1] Y[3i+2]  Y[3i+3]
+//	chroma texel i = Cb[i]  Cr[i]   Cb[i+1]  Cr[i+1]
+//
+// Each has its last row twice, so that the row below always exists.
+type frame struct {
+	// about describes the picture. Its Planes are nil.
+	about        player.Picture
+	luma, chroma texels
+	// narrowed holds rows of deep pictures, reduced to the 8 bits of the screen.
+	narrowed [2][]byte
+}
+
+type texels struct {
+	size image.Point
+	pix  []byte
+}
+
+// fill sizes t for rows of width texels and has row write each of them.
+func (t *texels) fill(width, rows int, row func(dst []byte, y int)) {
+	stride := 4 * width
+	t.size = image.Pt(width, rows+1)
+	t.pix = slices.Grow(t.pix[:0], stride*(rows+1))[:stride*(rows+1)]
+	for y := range rows {
+		row(t.pix[y*stride:][:stride], y)
+	}
+	copy(t.pix[rows*stride:], t.pix[(rows-1)*stride:])
+}
+
+func (f *frame) set(p *player.Picture) {
+	f.about = *p
+	f.about.Planes = [3][]byte{}
+	f.luma.fill((p.Width+2)/3, p.Height, func(dst []byte, y int) {
+		packLuma(dst, f.row(p, 0, y, p.Width))
+	})
+	width, height := -(-p.Width >> p.ShiftX), -(-p.Height >> p.ShiftY)
+	f.chroma.fill(width, height, func(dst []byte, y int) {
+		packChroma(dst, f.row(p, 1, y, width), f.row(p, 2, y, width))
+	})
+}
+
+// row returns one row of a plane with a byte to each sample.
+func (f *frame) row(p *player.Picture, plane, y, width int) []byte {
+	src := p.Planes[plane][y*p.Strides[plane]:]
+	if p.Depth <= 8 {
+		return src[:width]
+	}
+	dst := slices.Grow(f.narrowed[plane%2][:0], width)[:width]
+	f.narrowed[plane%2] = dst
+	shift := p.Depth - 8
+	for x := range dst {
+		v := uint32(binary.LittleEndian.Uint16(src[2*x:]))
+		dst[x] = byte(min((v+1<<(shift-1))>>shift, 255))
+	}
+	return dst
+}
+
+func packLuma(dst, src []byte) {
+	last := src[len(src)-1]
+	for len(src) >= 8 && len(dst) >= 8 {
+		v := binary.LittleEndian.Uint64(src)
+		binary.LittleEndian.PutUint64(dst, v&0xffffffff|v>>24<<32)
+		src, dst = src[6:], dst[8:]
+	}
+	for i := range dst {
+		dst[i] = last
+		if x := i/4*3 + i%4; x < len(src) {
+			dst[i] = src[x]
+		}
+	}
+}
+
+func packChroma(dst, cb, cr []byte) {
+	for len(cb) >= 8 && len(cr) >= 8 && len(dst) >= 16 {
+		u, v := binary.LittleEndian.Uint64(cb), binary.LittleEndian.Uint64(cr)
+		pairs := spread(u) | spread(v)<<8
+		next := u>>32&0xff | v>>24&0xff00
+		binary.LittleEndian.PutUint64(dst, pairs&0xffffffff|pairs>>16<<32)
+		binary.LittleEndian.PutUint64(dst[8:], pairs>>32|pairs>>48<<32|next<<48)
+		cb, cr, dst = cb[4:], cr[4:], dst[16:]
+	}
+	for x := range cb {
+		right := min(x+1, len(cb)-1)
+		dst[4*x], dst[4*x+1], dst[4*x+2], dst[4*x+3] = cb[x], cr[x], cb[right], cr[right]
+	}
+}
+
+// spread moves the low four bytes of v to the even places.
+func spread(v uint64) uint64 {
+	v &= 0xffffffff
+	v = (v | v<<16) & 0x0000ffff0000ffff
+	return (v | v<<8) & 0x00ff00ff00ff00ff
+}
