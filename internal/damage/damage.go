@@ -119,10 +119,13 @@ func (j *job) prepare(f *pmff.File) (err error) {
 	if r.Format = cmp.Or(o.Format, Mixed); r.Format == Mixed && !j.all.mixable() {
 		r.Format = Wrapped
 	}
+	var outages []pmff.Range
 	if len(o.Outages) > 0 || o.Priorities {
-		return errors.New("outages and priorities are not available yet")
+		if outages, err = j.all.readSamples(j.ctx, f, o); err != nil {
+			return err
+		}
 	}
-	r.Dropped, r.Corrupted, err = j.all.choose(j.ctx, o, nil)
+	r.Dropped, r.Corrupted, err = j.all.choose(j.ctx, o, outages)
 	return err
 }
 

@@ -60,7 +60,7 @@ func boxesOf(data []byte, typ string) (list []pmff.Range) {
 
 func TestOutputLacksJustWhatIsReported(t *testing.T) {
 	sources := [][]byte{source(t, "av.mp4"), source(t, "dash-video.mp4"), source(t, "unfragmented.mp4"), source(t, "notes.txt")}
-	rapid.Check(t, func(rt *rapid.T) {
+	testutil.Property(t, 50, func(rt *rapid.T) {
 		which := rapid.IntRange(0, len(sources)-1).Draw(rt, "source")
 		data := sources[which]
 		o := damage.Options{

@@ -70,7 +70,8 @@ type Options struct {
 	// Hash is "", "md5" or "sha1".
 	Hash          string
 	NoEntryPoints bool
-	Priorities    bool
+	// Priorities ranks the header, 'moof', key frames and reference pictures.
+	Priorities bool
 	// OriginalType stores the source's 'ftyp' in an 'otyp' box.
 	OriginalType bool
 }

@@ -28,6 +28,8 @@ type original struct {
 	held  pwrite.Pieces
 	// boxes are the top-level boxes that can be found. The last may overrun the end.
 	boxes []outline.Box
+	// ranked is the pictures that matter more than the rest, in order.
+	ranked []pmff.Priority
 }
 
 func survey(ctx context.Context, s *pmff.Source, base int64) (*original, error) {

@@ -106,6 +106,9 @@ func (d *delivery) run() error {
 func (d *delivery) hint(r pmff.Range) error {
 	var h pmff.Hints
 	boxes := d.source.boxesIn(r)
+	if d.options.Priorities {
+		h.Priorities = d.source.priorities(r)
+	}
 	for i, b := range boxes {
 		if !d.options.NoEntryPoints {
 			h.EntryPoints = append(h.EntryPoints, b.Start)
