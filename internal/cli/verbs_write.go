@@ -2,4 +2,6 @@ package cli
 
 import "github.com/spf13/cobra"
 
-func writeVerbs() []*cobra.Command { return []*cobra.Command{damageCommand(), unwrapCommand(), checkCommand()} }
+func writeVerbs() []*cobra.Command {
+	return []*cobra.Command{damageCommand(), unwrapCommand(), checkCommand(), repairCommand()}
+}

@@ -107,6 +107,14 @@ func (ps *Pieces) Forget(off int64) {
 	}
 }
 
+// Without returns the pieces less the bytes from start to end.
+func (ps Pieces) Without(start, end int64) (out Pieces) {
+	for _, p := range ps {
+		out = out.push(p.clip(p.Start, start)).push(p.clip(end, p.End))
+	}
+	return out
+}
+
 // Cover returns pieces for every byte from start to end, lost ones included.
 func (ps Pieces) Cover(start, end int64) Pieces {
 	var out Pieces
