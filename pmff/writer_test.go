@@ -77,7 +77,7 @@ func noise(n int) []byte {
 
 func TestWriterKeepsWhatArrives(t *testing.T) {
 	sources := [][]byte{testutil.Read(t, testutil.Vector("sources/av.mp4"))[:60000], noise(40000), testutil.Read(t, testutil.Vector("sources/dash-video.mp4"))[:50000]}
-	rapid.Check(t, func(t *rapid.T) {
+	testutil.Property(t, 100, func(t *rapid.T) {
 		var file bytes.Buffer
 		w, err := pmff.NewWriter(&file, pmff.WriterOptions{
 			Mixed:     rapid.Bool().Draw(t, "mixed"),

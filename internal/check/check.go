@@ -64,6 +64,8 @@ type checker struct {
 	regions []region
 	// bare is what good chunks use of the boxes at file level.
 	bare []pmff.Range
+	// used is the sum of the chunks in the file itself.
+	used int64
 
 	movies   func() (outline.Movies, error)
 	sources  []*source

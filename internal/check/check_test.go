@@ -263,7 +263,7 @@ func TestWhatDamageWritesConforms(t *testing.T) {
 	for _, name := range []string{"av", "dash-video", "unfragmented", "sidx", "absolute-offsets"} {
 		sources = append(sources, testutil.Read(t, testutil.Vector("sources/"+name+".mp4")))
 	}
-	rapid.Check(t, func(rt *rapid.T) {
+	testutil.Property(t, 50, func(rt *rapid.T) {
 		o := damage.Options{
 			Format:        rapid.SampledFrom([]damage.Format{damage.Mixed, damage.Wrapped}).Draw(rt, "format"),
 			Loss:          loss.Model{Rate: loss.Rate(rapid.Float64Range(0, 0.2).Draw(rt, "rate")), Seed: rapid.Uint64().Draw(rt, "seed")},

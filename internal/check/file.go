@@ -15,6 +15,7 @@ import (
 const (
 	maxBoxes   = 1 << 22
 	maxMetaBox = 128 << 20
+	maxReuse   = 4
 )
 
 // topBox is a box at file level, cut to the end of the file.

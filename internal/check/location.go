@@ -39,8 +39,8 @@ func (c *checker) location(n node, segmentAt int64, p placement) {
 			}
 		case !k.Corrupted:
 			c.find(chunkWithoutData, "5.1.6.3", n.at, "chunk %d is called valid but has no data; it counts as lost", i+1)
-		case k.Size >= maxOffset:
-			c.find(notChecked, "5.1.6.3", n.at, "chunk %d claims %d bytes; it counts as a gap of unknown size", i+1, k.Size)
+		case inSource.End == maxOffset:
+			c.find(notChecked, "5.1.6.3", n.at, "chunk %d takes the source past 2^50 bytes; it counts as a gap of unknown size", i+1)
 		}
 		if p.source != nil && !bare {
 			p.source.wrapped = append(p.source.wrapped, inSource)
@@ -62,6 +62,11 @@ func (c *checker) stored(n node, number int, k pbox.Chunk, r pmff.Range) (bare b
 		c.find(wholeBoxes, "5.1.6.1", n.at, "chunk %d is corrupted, so it belongs in 'pdat'", number)
 	case region.bare:
 		c.bare = append(c.bare, r)
+	}
+	if limit := maxReuse * c.storage.Size(); ok && c.used <= limit {
+		if c.used += r.Len(); c.used > limit {
+			c.find(notChecked, "5.1.6.3", n.at, "chunks use the same bytes over and over; from chunk %d on they count as lost", number)
+		}
 	}
 	return region.bare
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/spf13/pflag"
 	"pgregory.net/rapid"
+
+	"github.com/pmffplay/pmffplay/internal/testutil"
 )
 
 func TestRateAndBurstHold(t *testing.T) {
@@ -80,7 +82,7 @@ func TestParseRate(t *testing.T) {
 }
 
 func TestArgsReproduceTheModel(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testutil.Property(t, 100, func(t *rapid.T) {
 		want := Model{
 			Rate:  Rate(rapid.Float64Range(0, 1).Draw(t, "rate")),
 			Burst: rapid.Float64Range(1, 1000).Draw(t, "burst"),

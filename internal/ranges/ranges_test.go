@@ -5,6 +5,8 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/pmffplay/pmffplay/internal/testutil"
+
 	"github.com/pmffplay/pmffplay/pmff"
 )
 
@@ -22,7 +24,7 @@ func TestAgreesWithBitMasks(t *testing.T) {
 		start := rapid.Int64Range(0, 50).Draw(t, "start")
 		return pmff.Range{Start: start, End: start + rapid.Int64Range(0, 12).Draw(t, "length")}
 	})
-	rapid.Check(t, func(t *rapid.T) {
+	testutil.Property(t, 100, func(t *rapid.T) {
 		a, b, r := rapid.SliceOf(span).Draw(t, "a"), rapid.SliceOf(span).Draw(t, "b"), span.Draw(t, "r")
 		check := func(name string, got Set, want uint64) {
 			for i, x := range got {
