@@ -9,8 +9,10 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"testing/iotest"
 
 	"github.com/pmffplay/pmffplay/demux"
+	"github.com/pmffplay/pmffplay/internal/box"
 	"github.com/pmffplay/pmffplay/internal/testutil"
 )
 
@@ -51,6 +53,32 @@ func TestAMissingSegmentOfAPackagerIsAGap(t *testing.T) {
 		}
 	}
 	wantError(t, Items(t.Context(), []string{filepath.Join(dash, "m.mpd")}, Options{})[0].Probe(t.Context(), Options{}), "DASH manifest")
+}
+
+func TestReceptionHintTracksPlayAlsoFromAPipe(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "hinted.mp4")
+	testutil.FFmpeg(t, "-i", testutil.Vector("sources/av.mp4"), "-an", "-c", "copy", "-movflags", "rtphint", path)
+	data := testutil.Read(t, path)
+	moov, _ := box.Find(data, "moov")
+	tkhd, _ := box.Find(moov.Body, "trak", "tkhd")
+	tkhd.Body[3] = 0 // disabled
+	copy(moov.Body[bytes.Index(moov.Body, []byte("rtp ")):], "rrtp")
+
+	o := Options{Stdin: iotest.HalfReader(bytes.NewReader(data))}
+	for _, arg := range []string{write(t, t.TempDir(), "received.mp4", data), "-"} {
+		f, err := Items(t.Context(), []string{arg}, o)[0].Open(t.Context(), o)
+		if err != nil {
+			t.Fatal(err)
+		}
+		d, f, err := Demux(t.Context(), f, o, demux.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if demux.Main(d.Tracks(), demux.Video) == nil {
+			t.Errorf("%s has no video to play", arg)
+		}
+		_ = f.Close()
+	}
 }
 
 func TestMediaWithoutAHeaderNeedsInit(t *testing.T) {

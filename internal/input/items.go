@@ -37,8 +37,17 @@ type Item struct {
 	err  error
 }
 
-// Open opens the item as the function Open does.
+// Open opens the item for playback: as the function Open does, but with media
+// that came as RTP reception hint tracks turned into ordinary ones.
 func (it Item) Open(ctx context.Context, o Options) (*pmff.File, error) {
+	f, err := it.open(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	return asMedia(ctx, f)
+}
+
+func (it Item) open(ctx context.Context, o Options) (*pmff.File, error) {
 	if it.err != nil {
 		return nil, it.err
 	}
@@ -55,7 +64,7 @@ func (it Item) Probe(ctx context.Context, o Options) error {
 	if it.Stream || it.Live || o.Follow {
 		return it.err
 	}
-	f, err := it.Open(ctx, o)
+	f, err := it.open(ctx, o)
 	if err == nil {
 		_, f, err = Demux(ctx, f, o, demux.Options{})
 	}
@@ -290,7 +299,7 @@ func (op *opener) openOnlyEntry(location string) (*pmff.File, error) {
 	for _, arg := range items[0].args {
 		op.opened(arg)
 	}
-	return items[0].Open(op.ctx, op.Options)
+	return items[0].open(op.ctx, op.Options)
 }
 
 func (op *opener) opened(path string) {
