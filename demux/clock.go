@@ -223,7 +223,7 @@ func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sam
 			return 0, false, err
 		}
 		if start > c.first && start+duration > c.next && -span <= maxOverlap {
-			for skip < len(samples) && start+samples[skip].DTS <= c.last {
+			for !s.retract(start) && skip < len(samples) && start+samples[skip].DTS <= c.last {
 				skip++
 			}
 			c.afterLoss = true

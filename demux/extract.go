@@ -11,6 +11,7 @@ import (
 
 	"github.com/pmffplay/pmffplay/internal/box"
 	"github.com/pmffplay/pmffplay/internal/mp4"
+	"github.com/pmffplay/pmffplay/internal/nal"
 	"github.com/pmffplay/pmffplay/internal/remux"
 )
 
@@ -23,7 +24,8 @@ import (
 // runs on across a discontinuity. Indexes are left out, since loss makes them wrong;
 // so are hint tracks and encrypted tracks. A segment that lost its 'styp' gets one.
 //
-// If growing input brings a new format or track, a second header is written. It is
+// After a change of H.264 or HEVC format, key frames also carry their parameter
+// sets. If growing input brings a new format or track, a second header is written. It is
 // an error if there is no sample to write.
 func (d *Demuxer) Extract(ctx context.Context, w io.Writer) error {
 	x := extraction{demuxer: d, out: remux.NewWriter(w), byID: map[int]*extractedTrack{}}
@@ -86,6 +88,8 @@ type extractedTrack struct {
 	track       *Track
 	format      *Format
 	description uint32
+	// switched is set once a description other than the first has been used.
+	switched bool
 	// offset is added to times, and next is the least DTS that may follow.
 	offset, next      int64
 	restarts, dropped bool
@@ -156,7 +160,12 @@ func (x *extraction) sample(s *Sample) {
 	x.cut(s)
 	row := t.retime(s, x.demuxer.timeline.origin)
 	row.Flags, row.Description = stream.flags, t.description
-	x.out.Sample(t.index, row, s.Data, t.dropped)
+	data := s.Data
+	// FFmpeg reads fragments by the first sample description, whichever they name.
+	if t.switched = t.switched || t.description > 1; t.switched && s.Entry && s.Format.NALLengthSize > 0 {
+		data = nal.InsertConfig(data, s.Format.Codec, s.Format.Config, s.Format.NALLengthSize)
+	}
+	x.out.Sample(t.index, row, data, t.dropped)
 	t.dropped = false
 }
 

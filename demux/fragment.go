@@ -153,7 +153,7 @@ func (l *lane) closeFragment(ctx context.Context, data resync.Box) error {
 	}
 	l.readTail(body)
 	_, end := f.Extent()
-	l.dataEnd, l.lookAgain = max(l.dataEnd, end, f.moof.End), data.Len() < data.Size || f.moof.Len() < f.moof.Size
+	l.dataEnd, l.lookAgain = max(l.dataEnd, end, f.moof.End), data.Len() < data.Size || f.Broken
 	l.flushMessages()
 	if f.moof = (resync.Box{}); data.Type != "" {
 		l.rowCredit += int(min(l.source().NextData(data.Start).Len(), data.Len(), mp4.MaxFragmentSamples))

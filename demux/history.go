@@ -91,6 +91,18 @@ func (h *history) repeats(epoch int, start int64, mark uint64, source *pmff.Sour
 	return bytes.Equal(now[:], then[:]), nil
 }
 
+// retract takes back the queued rows from start on, if their times were only
+// guessed. It reports whether none remains.
+func (s *stream) retract(start int64) bool {
+	for ; s.queue.len > 1; s.queue.len-- {
+		if r := s.queue.at(s.queue.len - 1); r.DTS < start || (r.isSample() && r.fault != tableLost && r.fault != timeEstimated) {
+			return r.DTS < start
+		}
+		s.demuxer.queued--
+	}
+	return false
+}
+
 // supersede lets a repeated fragment stand in for the damaged rows of its first
 // copy that are still queued, as after a download that broke off and was retried.
 func (s *stream) supersede(start int64, samples []mp4.Sample, verdicts []verdict) {

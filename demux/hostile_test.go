@@ -63,7 +63,7 @@ func TestAbsurdInput(t *testing.T) {
 	selfReference := box.Make("sidx", box.Words(0, 1, 1000, 0, 0, 2, 1<<31, 1000, 0, 1<<31, 1000, 0))
 	for name, junk := range map[string][]byte{
 		"a run of 2^32-1 samples":   claim(9, box.Words(0x020018, 1, 1, 1), box.Words(0, math.MaxUint32)),
-		"many long runs":    repeat(claim(9, box.Words(0x020018, 1, 1, 1), box.Words(0, 1<<17))),
+		"many long runs":            repeat(claim(9, box.Words(0x020018, 1, 1, 1), box.Words(0, 1<<17))),
 		"the same bytes many times": repeat(claim(9, box.Words(0x000019, 1, 0, 0, 1, flood), box.Words(0, 1))),
 		"a sample of 4 GB":          claim(9, box.Words(0x020018, 1, 1, math.MaxUint32), box.Words(0, 1)),
 		"false headers":             repeat([]byte("\x00\x10\x00\x00moof")),

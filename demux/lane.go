@@ -32,7 +32,8 @@ type lane struct {
 	holding bool
 	// blocked is set while the next box has not arrived.
 	blocked, ended bool
-	// lookAgain asks for another fragment, which may repeat a damaged one in full.
+	// lookAgain asks for another fragment, which may repeat a damaged one in full, or
+	// correct its times.
 	lookAgain bool
 	// seeking is set while rows are read in order of time, whatever is queued.
 	seeking bool

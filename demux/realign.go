@@ -12,6 +12,9 @@ import (
 	"github.com/pmffplay/pmffplay/resync"
 )
 
+// convincing is how many samples in a row must agree before weak evidence counts.
+const convincing = 4
+
 // slip describes an 'mdat' from which bytes were cut, or into which some were put,
 // so that the samples after that place are not where their table says.
 type slip struct {
@@ -153,6 +156,7 @@ func (l *lane) locateSlip(data resync.Box, truncated bool) (r pmff.Range, found 
 	}
 	slices.SortFunc(order, func(a, b stored) int { return cmp.Compare(a.Offset, b.Offset) })
 	r = pmff.Range{Start: data.Start, End: data.End}
+	var weak []int64
 	for _, s := range order {
 		if s.Offset >= data.End {
 			break
@@ -162,7 +166,13 @@ func (l *lane) locateSlip(data resync.Box, truncated bool) (r pmff.Range, found 
 			return r, false, err
 		}
 		if p == inPlace || p == startsInPlace {
-			r.Start = s.Offset
+			// A few bits at each end of a frame of sound can be right by chance, and at
+			// a constant rate they are after any cut of whole frames.
+			if weak = append(weak, s.Offset); s.format.NALLengthSize > 0 {
+				r.Start, weak = s.Offset, weak[:0]
+			} else if len(weak) >= convincing && data.Len() == data.Size {
+				r.Start = weak[len(weak)-convincing]
+			}
 		} else if p == outOfPlace && (!truncated || s.format.NALLengthSize > 0) {
 			r.End = s.End()
 			return r, true, nil

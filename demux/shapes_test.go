@@ -281,7 +281,7 @@ func TestWhatRecordersLeaveBehind(t *testing.T) {
 		least int
 	}{
 		"junk before the header":        {slices.Concat(junk, join(header, f)), 576},
-		"junk between fragments":        {join(header, f[:3], [][]byte{junk}, f[3:]), 575},
+		"junk between fragments":        {join(header, f[:3], [][]byte{junk}, f[3:]), 570},
 		"unknown boxes":                 {join(header, f[:3], [][]byte{box.Make("abcd", junk), box.Make("free")}, f[3:]), 576},
 		"no size on the last mdat":      {join(header, f[:7], [][]byte{lastUnsized}), 576},
 		"preallocated space":            {slices.Concat(join(header, f), make([]byte, 1<<20)), 576},

@@ -139,7 +139,6 @@ func (l *lane) findTableSlip(data []resync.Box, base int64) (x slip, found bool,
 		if v.Formats[0].NALLengthSize == 0 {
 			continue
 		}
-		const convincing = 3
 		wrong := 0
 		for s := range v.raw.Table.All() {
 			if s.Offset += base; s.Offset >= cut.End {

@@ -54,7 +54,7 @@ func (p *parser) trackRun(t *TrackFragment, start, end int) {
 	firstFlags := t.header.Flags
 	if flags&hasFirstFlags != 0 {
 		if firstFlags = Flags(c.U32()); p.lost(pos, pos+4) {
-			firstFlags = t.header.Flags
+			firstFlags = Independent // the field is there to mark a sync sample
 		}
 		pos += 4
 	}
