@@ -130,11 +130,7 @@ func (c *Collector) Event(event demux.Event) {
 	default:
 		return
 	}
-	r.source = c.trace.see(from)
-	if r.state != demux.Intact && from != nil {
-		// Ask now: a live input forgets, and a repair fills holes too late to help.
-		r.holes = from.Holes(nil, r.bytes)
-	}
+	c.trace.place(&r.hit, from, r.state == demux.Intact)
 	if c.waiting = append(c.waiting, r); len(c.waiting) == 2*backlog {
 		c.count(c.waiting[:backlog])
 		c.video.settle(false)
@@ -189,7 +185,8 @@ func (c *Collector) stopAt(position time.Duration) {
 	for _, s := range c.silent {
 		c.concealed = appendSpan(c.concealed, s.clip(c.window))
 	}
-	c.waiting, c.silent, c.trace.chain = c.waiting[:0], nil, nil
+	c.waiting, c.silent = c.waiting[:0], nil
+	c.trace.chain, c.trace.reached, c.trace.untraced = nil, hit{}, hit{}
 	c.album.cut()
 }
 

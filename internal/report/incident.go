@@ -99,9 +99,9 @@ func (s *source) survey(ctx context.Context, r *Report, number int, live bool) (
 	// Each pass makes sites of some hits that lie in no site yet: first those that
 	// are evidence of damage in themselves, and then, with nothing else to blame, all.
 	for _, evidence := range []func(*hit) bool{
-		func(h *hit) bool { return !s.Mapped() && h.cause != demux.TimeEstimated },
+		func(h *hit) bool { return !s.Mapped() && h.cause != demux.TimeEstimated && (h.cause != demux.TableLost || h.bytes.Len() > 0) },
 		func(h *hit) bool {
-			return h.cause == demux.Malformed || h.cause == demux.HashMismatch || h.cause == demux.ReferenceLost
+			return slices.Contains([]demux.Cause{demux.Malformed, demux.HashMismatch, demux.ReferenceLost, demux.FragmentsMissing}, h.cause)
 		},
 		func(*hit) bool { return len(found) == 0 && r.Bytes.Lost == 0 && r.Bytes.UnknownGaps == 0 },
 	} {
@@ -187,30 +187,46 @@ func (all sites) claim(hits []*hit) []*hit {
 	return slices.DeleteFunc(hits, func(h *hit) bool {
 		in := all.within(h.bytes)
 		for i, s := range in {
-			if h.Track == 0 && i > 0 {
-				s.shadowed = true
-			} else {
+			if h.Track != 0 {
 				s.add(h)
+			} else if s.shadowed = i > 0; !s.shadowed {
+				s.add(h)
+				s.Resync = cmp.Or(s.Resync, h.method)
 			}
 		}
 		return len(in) > 0
 	})
 }
 
-// nearest returns the site to blame for a hit that lies in none, or nil: the one
-// before it, as a lost table or time tells only on what follows.
+// nearest returns the site to blame for a hit that lies in none, or nil. That is
+// the last before it which could take a table, as a lost table tells only on what
+// follows. A hit with no bytes of its own may also lie just before its site.
 func (all sites) nearest(source int, h *hit) *site {
-	next := sort.Search(len(all), func(i int) bool {
-		return all[i].Source > source || (all[i].Source == source && all[i].Bytes.Start >= h.bytes.Start)
-	})
 	if len(all) == 0 {
 		return nil
 	}
-	i := max(0, next-1)
-	for i > 0 && all[i].shadowed {
-		i--
+	next := sort.Search(len(all), func(i int) bool {
+		return all[i].Source > source || (all[i].Source == source && all[i].Bytes.Start >= h.bytes.Start)
+	})
+	const reach = 256 // more holes than one fragment has
+	before := all[max(0, next-1)]
+	for _, s := range slices.Backward(all[max(0, next-reach):next]) {
+		if s.structural() {
+			before = s
+			break
+		}
 	}
-	return all[i]
+	if next < len(all) && h.bytes.Len() == 0 && all[next].structural() {
+		after := all[next]
+		if !before.structural() || before.Source != source || after.Source == source && after.Bytes.Start-h.bytes.End < h.bytes.Start-before.Bytes.End {
+			return after
+		}
+	}
+	return before
+}
+
+func (s *site) structural() bool {
+	return s.Resync != "" || s.UnknownSize || slices.Contains(s.Boxes, "moof")
 }
 
 // widen gives each gap the bytes of its whole fragment. Under the policy Skip a
@@ -248,7 +264,7 @@ func (s *source) walk(ctx context.Context, found sites) error {
 			return err
 		}
 		for _, site := range found.within(pmff.Range{Start: b.Start, End: b.Start + max(b.Size, b.Len())}) {
-			if at := site.Bytes.Start; site.Bytes.Len() == 0 && (at == b.Start || at == b.End) {
+			if at := site.Bytes.Start; site.Bytes.Len() == 0 && (at == b.Start || at == b.End || site.Cause == demux.FragmentsMissing) {
 				continue // it lies between two boxes
 			}
 			if site.name(b.Type); b.Type == "" && previous == "moof" && site.Bytes.Start <= b.Start {
@@ -273,7 +289,6 @@ func (s *site) sum(r *Report) Incident {
 	for _, h := range s.hits {
 		if h.Track == 0 {
 			s.name(h.box)
-			s.Resync = cmp.Or(s.Resync, h.method)
 			continue
 		}
 		if h.cause == demux.TableLost && !s.shadowed {

@@ -40,6 +40,27 @@ type headless struct {
 	*Collector
 	pipeline.Choice
 	sound *pipeline.Audio
+	input extent
+}
+
+// extent counts the pictures that a track tells of, and notes where they end.
+type extent struct {
+	pictures int
+	end      time.Duration
+}
+
+func (x *extent) add(event demux.Event, t *demux.Track) {
+	if !pipeline.Concerns(event, t) {
+		return
+	}
+	switch e := event.(type) {
+	case *demux.Sample:
+		if !e.Hidden {
+			x.pictures, x.end = saturatingSum(x.pictures, 1), max(x.end, e.Time+e.Track.Duration(e.Duration))
+		}
+	case *demux.Gap:
+		x.pictures, x.end = saturatingSum(x.pictures, e.Samples), max(x.end, e.Time+e.Track.Duration(e.Duration))
+	}
 }
 
 // Run plays a job to its end, through the stages that the player uses.
@@ -93,6 +114,7 @@ func (r *headless) event(event demux.Event) {
 	if s, ok := event.(*demux.Sample); ok && r.Progress != nil {
 		r.Progress(s.Time)
 	}
+	r.input.add(event, r.Video)
 }
 
 func (r *headless) listen() {
@@ -126,7 +148,10 @@ func (r *headless) compare(ctx context.Context) (*Quality, error) {
 		return nil, fmt.Errorf("reference: %w", err)
 	}
 	r.Reference.Select(track.ID)
-	ref, err := pipeline.NewTimeline(ctx, r.Reference, pipeline.TimelineOptions{Track: track, Threads: r.Threads})
+	var whole extent
+	ref, err := pipeline.NewTimeline(ctx, r.Reference, pipeline.TimelineOptions{
+		Track: track, Threads: r.Threads, OnEvent: func(e demux.Event) { whole.add(e, track) },
+	})
 	if err != nil {
 		return nil, fmt.Errorf("reference: %w", err)
 	}
@@ -148,6 +173,14 @@ func (r *headless) compare(ctx context.Context) (*Quality, error) {
 	}
 	if len(q.Timeline) == 0 {
 		return nil, errors.New("the reference has no picture to compare with")
+	}
+	// An input that lost its end without trace cannot tell, but the reference can.
+	short := whole.end - r.input.end
+	if n := min(int64(whole.pictures-r.input.pictures), ref.Rate().Slot(short)); n > 0 {
+		r.Event(&demux.Gap{
+			Track: r.Video, Time: r.input.end, Samples: int(n), Cause: demux.FragmentsMissing,
+			Duration: int64(math.Round(short.Seconds() * float64(r.Video.Timescale))),
+		})
 	}
 	q.PSNR, q.SSIM = Decibels(mean.PSNR()), sixPlaces(mean.SSIM)
 	return q, nil

@@ -169,7 +169,7 @@ func (s *screen) hold(until Seconds) {
 	r.intervals = append(r.intervals, held.Len())
 }
 
-// recover ends a period of corruption, if there is one (3GPP TS 26.234, 11.2.1).
+// recover ends a period of corruption, if there is one, as 3GPP measures it.
 func (s *screen) recover(at Seconds) {
 	if s.run.corrupted {
 		s.corruptions = append(s.corruptions, Span{s.run.clean, at})

@@ -1,6 +1,8 @@
 package report
 
 import (
+	"cmp"
+
 	"github.com/pmffplay/pmffplay/demux"
 	"github.com/pmffplay/pmffplay/pmff"
 	"github.com/pmffplay/pmffplay/resync"
@@ -13,6 +15,9 @@ type tracer struct {
 	known   map[*pmff.Source]*source
 	sources []*source // in order of appearance
 	chain   *chain
+	// reached is the end of the furthest sample, and untraced the place and time of
+	// the last gap that had no bytes.
+	reached, untraced hit
 }
 
 // source is what playback met in one source.
@@ -50,13 +55,31 @@ type chain struct {
 	closed   bool
 }
 
-func (t *tracer) see(from *pmff.Source) *source {
-	if from == nil {
-		if len(t.sources) > 0 {
-			return t.sources[len(t.sources)-1]
-		}
-		from = t.file.Sources()[0]
+// place gives a hit its source, and the holes in it unless it is intact. It asks
+// now, as a live input forgets and a repair may fill holes too late to help.
+func (t *tracer) place(h *hit, from *pmff.Source, intact bool) {
+	if !intact && from != nil {
+		h.holes = from.Holes(nil, h.bytes)
 	}
+	if from != nil && (h.bytes != pmff.Range{} || len(h.holes) > 0) {
+		if h.source = t.see(from); h.Track != 0 && (h.source != t.reached.source || h.bytes.End > t.reached.bytes.End) {
+			t.reached = hit{source: h.source, bytes: pmff.Range{Start: h.bytes.End, End: h.bytes.End}}
+		}
+		return
+	}
+	// What is missing without trace lies where reading had come to, and at the same
+	// place for all tracks.
+	if t.reached.source == nil {
+		t.reached.source = t.see(cmp.Or(from, t.file.Sources()[0]))
+	}
+	if t.untraced.source == nil || h.clip(t.untraced.Span).Len() <= 0 {
+		t.untraced = t.reached
+		t.untraced.Span = h.Span
+	}
+	h.source, h.bytes = t.untraced.source, t.untraced.bytes
+}
+
+func (t *tracer) see(from *pmff.Source) *source {
 	s := t.known[from]
 	if s == nil {
 		s = &source{Source: from, used: map[int][]pmff.Range{}, unused: map[int][]pmff.Range{}}

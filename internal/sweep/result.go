@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/pmffplay/pmffplay/internal/damage"
 	"github.com/pmffplay/pmffplay/internal/report"
@@ -46,7 +47,7 @@ type Run struct {
 }
 
 // round keeps six places, so that sums give the same text on every platform.
-func round(v float64) float64 { return math.Round(v*1e6)/ 1e6 }
+func round(v float64) float64 { return float64(int64(math.Round(v*1e6))) / 1e6 }
 
 func (run *Run) fill(r *report.Report, done damage.Result, pictures int) {
 	run.Video, run.Audio, run.Bytes = r.Video, r.Audio, r.Bytes
@@ -131,6 +132,9 @@ func (r *Result) sum() {
 			cmp.Compare(b.Video.FreezeLongest, a.Video.FreezeLongest), cmp.Compare(b.Audio.ConcealedTotal, a.Audio.ConcealedTotal))
 	})
 	r.Worst = Worst{worst, r.command(worst), "pmff report " + worstName + " --loss " + worst.Policy.String()}
+	if worst.SSIM != nil {
+		r.Worst.Report += " --reference '" + strings.ReplaceAll(r.Source, "'", `'\''`) + "'"
+	}
 }
 
 func (r *Result) command(run Run) string {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -116,7 +117,11 @@ func (r *Result) gainRows() (rows [][]string) {
 	for _, g := range r.Gains {
 		row, changed := []string{g.Rate.String(), fmt.Sprint(g.Burst), g.Policy.String()}, false
 		for _, m := range measures {
-			row, changed = append(row, fmt.Sprintf("%+.*f%s", m.places, m.gain(g)*m.scale, m.unit)), changed || m.gain(g) != 0
+			cell := "same"
+			if v := m.gain(g); m.number(math.Abs(v)) != m.number(0) {
+				cell, changed = fmt.Sprintf("%+.*f%s", m.places, v*m.scale, m.unit), true
+			}
+			row = append(row, cell)
 		}
 		if changed {
 			rows = append(rows, row)
@@ -135,7 +140,7 @@ func (r *Result) gainNote() string {
 	}
 	cost := fmt.Sprintf("A full index adds %.1f%% to the size", 100*r.Gains[0].Overhead)
 	if r.gainRows() == nil {
-		return cost + " and changes nothing here: no loss hit a table."
+		return cost + " and changes none of the means."
 	}
 	return cost + ". On the same losses it changes these means:"
 }
