@@ -73,7 +73,7 @@ func (c *chain) picture(r *row, codec *codec, found *content, out *Sample) {
 		c.rolling = int(r.Roll)
 	}
 	leading := out.PTS < c.entryPTS || r.Flags.Leading() == 1 || found.header.Leading
-	out.Exact = c.sound && !(c.leadingBroken && leading)
+	out.Exact = c.sound && (!c.leadingBroken || !leading)
 	if found.parsed && !found.header.NonReference {
 		c.frameNum, c.afterIDR, c.numbered = found.slice.FrameNum, found.header.IDR, codec.Codec == "h264" && !found.slice.Field
 	}
@@ -110,7 +110,7 @@ func disposable(r *row, codec *codec, found *content) bool {
 		return false
 	}
 	sequence := codec.units.Sequence()
-	return sequence != nil && found.header.SubLayer == sequence.SubLayers-1 && !(found.parsed && found.slice.Field)
+	return sequence != nil && found.header.SubLayer == sequence.SubLayers-1 && !found.slice.Field
 }
 
 // miss records a picture that is not intact.
@@ -119,7 +119,7 @@ func (c *chain) miss(r *row, found *content, out *Sample) {
 	trusted := r.fault == noFault && !found.malformed
 	switch {
 	case out.Disposable:
-	case trusted && found.seen && found.header.Leading && !(found.sets > 0 && c.codec.varies):
+	case trusted && found.seen && found.header.Leading && (found.sets == 0 || !c.codec.varies):
 		c.leadingBroken = true // in HEVC, only other leading pictures refer to one
 	case r.fault == noFault && !found.seen && !out.Sync && c.numbered && !c.codec.varies && c.unknown < mostUnknown:
 		c.unknown++

@@ -26,7 +26,7 @@ func (b *binder) match(c *candidate, desperate bool) (*header, error) {
 		if err != nil {
 			return nil, err
 		}
-		fit, err := contentFit(c.source, f, h)
+		fit, err := contentFit(c.source, f)
 		if err != nil {
 			return nil, err
 		}
@@ -75,9 +75,9 @@ func firstFragment(s *pmff.Source, moof resync.Box, h *header) (*mp4.Fragment, e
 	return f, err
 }
 
-// contentFit returns 1 if the first samples look like what h declares, -1 if they
+// contentFit returns 1 if the first samples look like what their track declares, -1 if they
 // look like something else, and 0 if they cannot tell.
-func contentFit(s *pmff.Source, f *mp4.Fragment, h *header) (int, error) {
+func contentFit(s *pmff.Source, f *mp4.Fragment) (int, error) {
 	const tried = 8
 	if len(f.Tracks) == 0 {
 		return 0, nil

@@ -148,9 +148,10 @@ func (l *lane) findTableSlip(data []resync.Box, base int64) (x slip, found bool,
 			if err != nil {
 				return x, false, err
 			}
-			if p == inPlace || p == startsInPlace {
+			switch p {
+			case inPlace, startsInPlace:
 				x.Start, x.End, wrong = s.Offset, cut.End, 0
-			} else if p == outOfPlace {
+			case outOfPlace:
 				x.End = min(x.End, s.End())
 				if wrong++; wrong == convincing {
 					return x, true, nil

@@ -153,9 +153,9 @@ func TestHierarchicalAndChainedIndexes(t *testing.T) {
 }
 
 func TestScanDoesNotOverruleAnEntryPoint(t *testing.T) {
-	real := topLevel(testutil.Read(t, testutil.Vector("sources/decoy.mp4")), "moof")
+	genuine := topLevel(testutil.Read(t, testutil.Vector("sources/decoy.mp4")), "moof")
 	found := slices.DeleteFunc(walk(t, testutil.Read(t, testutil.Vector("decoy.paff"))), func(b resync.Box) bool { return b.Type != "moof" })
-	if !slices.EqualFunc(real, found, func(a box.Box, b resync.Box) bool { return int64(a.Offset) == b.Start }) {
+	if !slices.EqualFunc(genuine, found, func(a box.Box, b resync.Box) bool { return int64(a.Offset) == b.Start }) {
 		t.Errorf("fragments at %+v", found)
 	}
 }
