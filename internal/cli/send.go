@@ -9,8 +9,9 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
-	"github.com/pmffplay/pmffplay/internal/loss"
+	"github.com/pmffplay/pmffplay/internal/damage"
 	"github.com/pmffplay/pmffplay/internal/receive"
 	"github.com/pmffplay/pmffplay/internal/receive/send"
 	"github.com/pmffplay/pmffplay/internal/receive/udp"
@@ -22,6 +23,7 @@ type sending struct {
 	in          *inputFlags
 	out         resultFlags
 	options     send.Options
+	harm        damage.Options
 	flute       send.FLUTEOptions
 	sdp, device string
 	result      send.Result
@@ -51,8 +53,12 @@ and any other file as one object.`,
 	}
 	flags := s.cmd.Flags()
 	flags.SortFlags = false
-	s.options.Loss.AddFlags(flags)
-	flags.IntVar(&s.options.Packet, "packet", loss.DefaultPacket, "most `bytes` of payload in a packet")
+	// Those flags of 'damage' that describe a link, not places in a file.
+	harm := pflag.NewFlagSet("damage", pflag.ContinueOnError)
+	s.harm.AddFlags(harm)
+	for _, name := range []string{"rate", "burst", "seed", "outage", "packet"} {
+		flags.AddFlag(harm.Lookup(name))
+	}
 	flags.IntVar(&s.options.Repeat, "repeat", 1, "send the file this many `times`; 0 is for ever")
 	flags.Float64Var(&s.options.Speed, "speed", 1, "send this many `times` faster than real time")
 	flags.DurationVar(&s.options.Delay, "delay", 0, "wait this long before the first packet, for a receiver to start")
@@ -82,6 +88,7 @@ func (s *sending) run(file, destination string) error {
 	case isRTP && s.sdp == "-" && (s.out.path == "-" || s.out.json):
 		return errors.New("the session description cannot share stdout: give --sdp FILE")
 	}
+	s.options.Loss, s.options.Outages, s.options.Packet = s.harm.Loss, s.harm.Outages, s.harm.Packet
 	if err := s.options.Validate(); err != nil {
 		return err
 	}

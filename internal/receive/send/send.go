@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
+	"github.com/pmffplay/pmffplay/internal/damage"
 	"github.com/pmffplay/pmffplay/internal/loss"
 	"github.com/pmffplay/pmffplay/internal/receive/udp"
 )
@@ -24,6 +26,8 @@ type Options struct {
 	// Packet is the most payload in a packet, in bytes.
 	Packet int
 	Loss   loss.Model
+	// Outages count from the start of the transmission, in the media's time.
+	Outages []damage.Outage
 	// Speed is how many times faster than real time to send.
 	Speed float64
 	// Delay is the time before the first packet.
@@ -72,7 +76,8 @@ func newLink(sink udp.Sink, o Options) *link {
 // to returns the function that sends a packet to a port, unless the link loses it.
 func (l *link) to(ctx context.Context, port uint16) func([]byte) error {
 	return func(packet []byte) error {
-		if l.loss.Drop() {
+		down := slices.ContainsFunc(l.options.Outages, func(o damage.Outage) bool { return o.Start <= l.now && l.now < o.End })
+		if l.loss.Drop() || down {
 			l.Dropped++
 			return ctx.Err()
 		}
