@@ -136,7 +136,7 @@ func TestEveryHeaderLayout(t *testing.T) {
 		for _, a := range []alc{
 			{tsi: 7, toi: 300, wide: wide, symbol: 30, block: 5},
 			{tsi: 7, toi: 300, wide: wide, symbol: 30, block: 7, old: true, fti: true, group: 3},
-			{tsi: 1 << 31, toi: 1 << (min(wide+1, 2)*32 - 33), wide: max(wide, 1), full: true, symbol: 1000, block: 1},
+			{tsi: 1 << 31, toi: 1<<(min(max(wide, 1), 2)*32-1) + 9, wide: max(wide, 1), full: true, symbol: 1000, block: 1},
 		} {
 			expect(t, fluteTrace(t, a.fdt(1, a.entry("f", file, "")), a.packets(file)), "f 1000", file)
 		}
@@ -223,8 +223,10 @@ func TestObjectThatNeverArrivedIsAGap(t *testing.T) {
 
 func TestNumberOrLocationUsedAgain(t *testing.T) {
 	a, old, young := alc{tsi: 1, toi: 1, symbol: 100, block: 9}, pattern(400, 1), pattern(400, 2)
-	first := fluteTrace(t, a.fdt(1, a.entry("f", old, "")), except(a.packets(old), 0))
-	fdt := a.fdt(1, a.entry("f", young, ""))
+	tagged := func(tag string) [][]byte {
+		return a.fdt(1, strings.Replace(a.entry("f", old, `ETag="`+tag+`"`), "Content-MD5", "Other", 1))
+	}
+	first, fdt := fluteTrace(t, tagged("old"), except(a.packets(old), 0)), tagged("young")
 	const want = "f 400 {0 100}; f#2 400"
 	expect(t, first.then(time.Minute, fluteTrace(t, fdt, a.packets(young))), want, old, young)
 	// The new object's first packet would fill the old one's hole.

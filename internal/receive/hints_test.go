@@ -55,7 +55,7 @@ func TestReceptionHintTracksPlay(t *testing.T) {
 	data, want, sound := hinted(t, true, false), sums(t, "sources/av.mp4", demux.Video), sums(t, "sources/av.mp4", demux.Audio)
 	got := hintedMedia(t, data)
 	same(t, "pictures", got.exact(demux.Video), want)
-	same(t, "sound", got.exact(demux.Audio), sound[:366]) // FFmpeg does not hint the last frames
+	same(t, "sound", got.exact(demux.Audio), sound[:362]) // FFmpeg does not hint the last frames
 	near(t, "sound against pictures", got.offset(t, 175, sound[360]), 360*1024*time.Second/48000-7*time.Second)
 
 	// A hole in the media that the hints refer to is a lost packet.

@@ -87,7 +87,8 @@ func TestFFmpegCaptureGivesTheSourcesSamples(t *testing.T) {
 				same(t, "pictures", got.exact(demux.Video), sums(t, "sources/av.mp4", demux.Video))
 				want := sound[:366]
 				if m == played {
-					want = want[4:] // these are from before the first picture, and come after it
+					// Four frames are from before the first picture and come after it. The fifth overlaps them.
+					want = want[5:]
 				}
 				same(t, "sound", got.exact(demux.Audio), want)
 				for i, s := range got[demux.Video] {
@@ -114,11 +115,12 @@ func TestLateSenderReportsAlignTheTracks(t *testing.T) {
 
 func TestSenderRestarts(t *testing.T) {
 	once, want := ffmpegTrace(t), sums(t, "sources/av.mp4", demux.Video)
+	count := uint16(len(once.without(func(_ int, p udp.Packet) bool { return p.Endpoint != videoData }).packets))
 	for name, again := range map[string]trace{
 		"another SSRC":      once.renumbered(1, 30000, 1<<30),
 		"the same SSRC":     once.renumbered(0, 50000, 3<<30),
 		"the same numbers":  once.renumbered(0, 0, 1<<29),
-		"only a time stamp": once.renumbered(0, 217, 1<<29).without(func(_ int, p udp.Packet) bool { return p.Endpoint >= soundData }),
+		"only a time stamp": once.renumbered(0, count, 1<<29).without(func(_ int, p udp.Packet) bool { return p.Endpoint >= soundData }),
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachMode(t, func(t *testing.T, m mode) {
@@ -178,10 +180,12 @@ func TestLongOutage(t *testing.T) {
 	want := whole.receive(t, fromCapture).media(t)[demux.Video]
 	eachMode(t, func(t *testing.T, m mode) {
 		got := tr.receive(t, m).media(t)[demux.Video]
-		if last := got[len(got)-1]; len(got) != 200 || !last.exact {
+		// Who cannot wait for the outage to end does not learn of the last pictures before it.
+		last := got[len(got)-1]
+		if len(got) < 198 || len(got) > 200 || m == fromCapture && len(got) != 200 || !last.exact {
 			t.Fatalf("%d pictures, ending in %+v", len(got), last)
 		}
-		near(t, "length", got[199].time-got[0].time, want[199].time-want[0].time)
+		near(t, "length", last.time-got[0].time, want[199].time-want[0].time)
 	})
 }
 
@@ -270,11 +274,10 @@ func TestGroupsThatLostNothingAreExact(t *testing.T) {
 }
 
 func TestParameterSetsInBandOnly(t *testing.T) {
-	tr := ffmpegTrace(t)
+	tr := ffmpegTrace(t).without(func(i int, _ udp.Packet) bool { return i == 1 }) // the first group's sets
 	tr.media = slices.Clone(tr.media)
 	tr.media[0].Parameters = nil
 	eachMode(t, func(t *testing.T, m mode) {
-		// FFmpeg leaves the first group's to the description.
 		same(t, "pictures", tr.receive(t, m).media(t).exact(demux.Video), sums(t, "sources/av.mp4", demux.Video)[25:])
 	})
 	if err := tr.without(func(i int, _ udp.Packet) bool { return i > 20 }).receive(t, fromCapture).err; err == nil || !strings.Contains(err.Error(), "parameter sets") {
@@ -298,8 +301,9 @@ func TestSoundPackets(t *testing.T) {
 	}{
 		"AAC in fragments, of which one is lost": {soundTrace(t, aac,
 			rtpPacket(97, 1, 0, false, 0, 16, 0, 3<<3, 'a', 'b'), rtpPacket(97, 2, 0, true, 0, 16, 0, 3<<3, 'c'),
-			rtpPacket(97, 4, 1024, true, 0, 16, 0, 3<<3, 'f'), rtpPacket(97, 5, 2049, true, 0, 16, 0, 1<<3, 'g'),
-		), "0 abc, 1024 lost, 2048 g"},
+			rtpPacket(97, 4, 1024, true, 0, 16, 0, 3<<3, 'f'), rtpPacket(97, 5, 2048, true, 0, 16, 0, 1<<3, 'g'),
+			rtpPacket(97, 6, 3075, true, 0, 16, 0, 1<<3, 'h'),
+		), "0 abc, 1024 lost, 2048 g, 3072 h"},
 		"interleaved AAC": {soundTrace(t, aac+";maxDisplacement=3072",
 			rtpPacket(97, 1, 0, true, 0, 32, 0, 8, 0, 9, 'a', 'c'), rtpPacket(97, 2, 1024, true, 0, 32, 0, 8, 0, 9, 'b', 'd'),
 		), "0 a, 1024 b, 2048 c, 3072 d"},

@@ -71,6 +71,9 @@ func (r *Receiver) ripe(o *object) bool {
 		return r.now.Sub(s.newest.born) > stragglers
 	case o.entry == nil && o.url == "" && idle < fdtWait:
 		return false
+	case o.url != "" && o.out == nil && (o.entry == nil || o.entry.md5 == "") && idle < overtakenAfter:
+		// The next packets may show that this is another object with the same number.
+		return false
 	case o.whole():
 		return true
 	case o.ending || s.closed:
