@@ -120,8 +120,9 @@ func TestGPACCaptureUnderLoss(t *testing.T) {
 			}
 		}
 		exact := got.exact(demux.Video)
+		var start, end int64
 		for gop := range slices.Chunk(rows, group) {
-			start, end := gop[0].Offset, gop[group-1].Offset+gop[group-1].Size
+			start, end = end, gop[group-1].Offset+gop[group-1].Size
 			hit := slices.ContainsFunc(holes, func(h pmff.Range) bool { return h.Start < end && h.End > start })
 			if !hit && slices.ContainsFunc(gop, func(r testutil.Row) bool { return !slices.Contains(exact, r.MD5) }) {
 				t.Fatalf("the group at %d lost nothing, and is not exact", gop[0].DTS)
