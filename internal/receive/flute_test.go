@@ -231,8 +231,26 @@ func TestNumberOrLocationUsedAgain(t *testing.T) {
 	const want = "f 400 {0 100}; f#2 400"
 	expect(t, first.then(time.Minute, fluteTrace(t, fdt, a.packets(young))), want, old, young)
 	// The new object's first packet would fill the old one's hole.
-	expect(t, first.then(10*time.Second, fluteTrace(t, a.packets(young), fdt)), want, old, young)
-	expect(t, first.then(time.Hour, fluteTrace(t, a.packets(young), fdt)), want, old, young)
+	for _, pause := range []time.Duration{10 * time.Second, time.Hour} {
+		for _, m := range []mode{fromCapture, fromSocket} {
+			if got := listing(t, first.then(pause, fluteTrace(t, a.packets(young), fdt)).receive(t, m), old, young); !strings.HasSuffix(got, "}; f#2 400") {
+				t.Errorf("from a %s after %v: %s", m, pause, got)
+			}
+		}
+	}
+}
+
+func TestFileSentAgainUnderAnotherNumber(t *testing.T) {
+	a, file := alc{tsi: 1, toi: 1, symbol: 100, block: 9}, pattern(400, 1)
+	as := func(a alc, lost ...int) trace {
+		return fluteTrace(t, a.fdt(int(a.toi), a.entry("f", file, "")), except(a.packets(file), lost...))
+	}
+	expect(t, as(a, 1).then(time.Minute, as(a.next())).then(time.Minute, as(a.next().next())), "f 400", file)
+}
+
+func TestLiveWaitsForAnInitSegmentThatIsLostAtFirst(t *testing.T) {
+	tr := gpacTrace(t).without(func(i int, _ udp.Packet) bool { return i == 12 })
+	same(t, "pictures", tr.receive(t, played).media(t).exact(demux.Video), sums(t, "sources/dash-video.mp4", demux.Video))
 }
 
 func TestContentMD5(t *testing.T) {

@@ -62,8 +62,10 @@ func FuzzFLUTE(f *testing.F) {
 			return
 		}
 		o := tr.then(time.Second, last).receive(t, modes()[int(m)%3])
-		must(t, o.err)
-		conforms(t, o.data)
+		// What is played may hold a source twice, which a stored file must not.
+		if must(t, o.open(t).Close()); o.mode != played {
+			conforms(t, o.data)
+		}
 		if !bytes.Contains(o.data, tinySegment()) {
 			t.Fatal("the good object is missing")
 		}

@@ -14,9 +14,16 @@ const maxNames = 1 << 16
 // names keeps the sources of a partial file apart. A reader joins all segments
 // with one URL, so a location that comes again with other content needs another.
 type names struct {
-	// content maps the digest of each URL to that of what identifies its content.
-	content map[digest]digest
-	count   int
+	// versions is keyed by the digest of the URL.
+	versions map[digest]version
+	count    int
+}
+
+// version is what a URL was first used for.
+type version struct {
+	// content is the digest of what identifies it, or zero if nothing can be joined to it.
+	content digest
+	whole   bool
 }
 
 type digest [16]byte
@@ -26,25 +33,38 @@ func digestOf(parts ...any) digest {
 	return digest(sum[:])
 }
 
-// name returns the URL to record a file under.
-func (r *Receiver) name(e *entry) string {
+// name returns the URL to record c under.
+func (r *Receiver) name(c *content) string {
+	e := c.entry
 	name := repairURL(e.location, r.options.RepairBase)
 	if r.options.Live {
 		return name // a live reader takes each copy by itself
 	}
-	n := &r.names
+	n, key := &r.names, digestOf(name)
 	n.count++
-	key, content := digestOf(name), digestOf(e.location, e.md5, e.etag, e.layout.length)
-	known, seen := n.content[key]
-	if seen && (known != content || e.md5 == "" && e.etag == "") || !seen && len(n.content) == maxNames {
+	var content digest
+	if c.size >= 0 && (e.md5 != "" || e.etag != "") {
+		content = digestOf(e.location, e.md5, e.etag, c.size)
+	}
+	known, seen := n.versions[key]
+	if seen && (known.content != content || content == digest{}) || !seen && len(n.versions) == maxNames {
 		return fmt.Sprintf("%s#%d", name, n.count)
 	}
-	if n.content == nil {
-		n.content = map[digest]digest{}
+	if n.versions == nil {
+		n.versions = map[digest]version{}
 	}
-	n.content[key] = content
+	n.versions[key] = version{content, known.whole}
 	return name
 }
+
+// finished notes that all of a source is written.
+func (n *names) finished(name string) {
+	if v, ok := n.versions[digestOf(name)]; ok {
+		n.versions[digestOf(name)] = version{v.content, true}
+	}
+}
+
+func (n *names) whole(name string) bool { return n.versions[digestOf(name)].whole }
 
 // unnamedScheme starts the location of an object that no FDT described.
 const unnamedScheme = "unnamed:"

@@ -76,6 +76,8 @@ type record struct {
 	written ranges.Set
 	lost    int64 // packets counted as lost
 	media   bool
+	// unsized says that it was written with no known end, so that nothing can be joined to it.
+	unsized bool
 	// file and round are the Receiver's at the time.
 	file, round int
 	// out is set while an object too large for memory is written in parts.

@@ -41,7 +41,7 @@ func (r *Receiver) replay(o *object, p *packet, previous time.Time) bool {
 		return false
 	}
 	if o == s.newest && !s.closed && r.now.Sub(previous) < abandonAfter {
-		return true // sent twice for safety
+		return o.done() // sent twice for safety
 	}
 	if r.repeatBytes < maxRepeats {
 		r.repeats, r.repeatBytes = append(r.repeats, repeat{s, *p}), r.repeatBytes+len(p.data)+symbolCost
@@ -54,6 +54,8 @@ func (r *Receiver) replay(o *object, p *packet, previous time.Time) bool {
 				r.filePacket(x.session, &x.packet)
 			}
 		}
+		return true
 	}
-	return true
+	// What is missing of it may yet show it to be an init segment.
+	return o.done()
 }

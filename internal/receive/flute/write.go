@@ -119,6 +119,7 @@ func (r *Receiver) write(o *object, final bool) {
 	switch {
 	case header:
 		r.emitHeader(o, c)
+		o.media = false
 	case again && (r.options.Live || o.file != r.file || c.corrupt):
 		// Its time has passed, or its file is closed.
 	case r.options.Live && !media:
@@ -158,6 +159,9 @@ func (r *Receiver) settle(o *object, c *content) {
 	}
 	if o.condemned = nil; o.done() {
 		o.release()
+		if o.file == r.file && !c.corrupt {
+			r.names.finished(o.url)
+		}
 	}
 }
 
@@ -175,9 +179,12 @@ func (r *Receiver) emitHeader(o *object, c *content) {
 }
 
 func (r *Receiver) emitObject(o *object, c *content, final bool) {
-	if o.url == "" {
+	if o.url == "" || o.unsized {
 		r.prepare(o.born)
-		o.url = r.name(c.entry)
+		o.url, o.unsized, o.file = r.name(c), c.size < 0, r.file
+	}
+	if o.out == nil && r.names.whole(o.url) {
+		return // it has come before, under another number
 	}
 	if o.out == nil {
 		o.out, o.flushed = r.create(o.url, c), 0
@@ -216,8 +223,10 @@ func (r *Receiver) prepare(arrival time.Time) {
 	}
 	r.headersDue = false
 	for _, h := range r.headers {
-		if out := r.create(r.name(h.entry), h); out != nil {
+		name := r.name(h)
+		if out := r.create(name, h); out != nil {
 			r.finish(out, h, r.fill(out, h))
+			r.names.finished(name)
 		}
 	}
 }
