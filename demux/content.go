@@ -118,10 +118,16 @@ func (c *codec) inspect(data []byte, holes ranges.Set) (found content) {
 	return found
 }
 
-func (c *codec) inspectUnits(data []byte, holes ranges.Set, found *content) {
+// stream returns the parameter sets of an H.264 or HEVC format.
+func (c *codec) stream() *nal.Stream {
 	if c.units == nil {
 		c.units, c.config = nal.NewStream(c.Codec, c.Config), nal.ConfigUnits(c.Codec, c.Config)
 	}
+	return c.units
+}
+
+func (c *codec) inspectUnits(data []byte, holes ranges.Set, found *content) {
+	c.stream()
 	for at, unit := range nal.Units(data, c.NALLengthSize) {
 		whole := true
 		if len(holes) > 0 {

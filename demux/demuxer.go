@@ -64,6 +64,8 @@ type Demuxer struct {
 	timeline timeline
 	// skimming is set while tables are read only for their times.
 	skimming bool
+	// onePass is set while reading to the end, with no seek to prepare for.
+	onePass bool
 }
 
 // New returns a Demuxer for f, which the caller still owns. On growing input it

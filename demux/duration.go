@@ -85,6 +85,7 @@ func (d *Demuxer) Measure(ctx context.Context) (time.Duration, error) {
 func (d *Demuxer) survey(ctx context.Context) (*Demuxer, error) {
 	other, err := New(ctx, d.file, d.options)
 	for err == nil {
+		other.onePass = true
 		other.Select()
 		if err = other.skim(ctx, other.lanes, math.MaxInt64); err != nil || other.ended {
 			break

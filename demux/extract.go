@@ -29,6 +29,8 @@ import (
 // an error if there is no sample to write.
 func (d *Demuxer) Extract(ctx context.Context, w io.Writer) error {
 	x := extraction{demuxer: d, out: remux.NewWriter(w), byID: map[int]*extractedTrack{}}
+	d.onePass = true
+	defer func() { d.onePass = false }()
 	known := d
 	if d.ended && !d.live {
 		// The header comes first, and must describe formats that come later.

@@ -12,7 +12,7 @@ import (
 )
 
 // maxHistory bounds the fragments of a track that a repeat is looked for among.
-const maxHistory = 1 << 14
+const maxHistory = 1 << 12
 
 // history remembers a track's fragments and gaps, in order, to tell media that is
 // sent again from new media whose clock has started over.
@@ -49,6 +49,9 @@ func (p pastSpan) before(epoch int, dts int64) bool {
 
 // add records a span, unless a seek has brought the reading back to known time.
 func (h *history) add(epoch int, start, end int64, mark uint64, source *pmff.Source, samples []mp4.Sample) {
+	if len(h.spans) > 0 && !h.spans[0].before(epoch, start) {
+		h.clear() // a seek has gone back past what is remembered
+	}
 	if n := len(h.spans); n > 0 && !h.spans[n-1].before(epoch, start-1) {
 		return
 	} else if n == maxHistory {

@@ -126,7 +126,9 @@ func (f *openFragment) findUnlisted(body pmff.Range) {
 	var listed []pmff.Range
 	for i := range f.Tracks {
 		for _, s := range f.Tracks[i].Samples {
-			if s.Doubt&mp4.RowLost == 0 {
+			if n := len(listed); s.Doubt&mp4.RowLost == 0 && n > 0 && listed[n-1].End == s.Offset {
+				listed[n-1].End = s.End()
+			} else if s.Doubt&mp4.RowLost == 0 {
 				listed = append(listed, pmff.Range{Start: s.Offset, End: s.End()})
 			}
 		}

@@ -12,7 +12,7 @@ import (
 // checkpoint. It reports false, leaving l at a checkpoint, if they do not get it there.
 func (l *lane) jump(ctx context.Context, t time.Duration) (bool, error) {
 	from := l.checkpoints.before(t)
-	if from != &l.checkpoints.list[len(l.checkpoints.list)-1] || t-max(from.time, l.demuxer.timeline.origin) < worthJumping || len(l.parts) > 1 {
+	if from != l.checkpoints.list[len(l.checkpoints.list)-1] || t-max(from.time, l.demuxer.timeline.origin) < worthJumping || len(l.parts) > 1 {
 		return false, nil
 	}
 	// The first checkpoint lies before the header and the index.
@@ -39,7 +39,7 @@ func (l *lane) jump(ctx context.Context, t time.Duration) (bool, error) {
 		}
 		l.restore(&c)
 		l.checkpoints.jumped = true
-		if found, err := l.approach(ctx, t, true); found || err != nil {
+		if found, err := l.approach(ctx, t); found || err != nil {
 			return found, err
 		}
 		back = t - at

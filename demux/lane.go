@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/pmffplay/pmffplay/internal/carve"
 	"github.com/pmffplay/pmffplay/internal/integrity"
 	"github.com/pmffplay/pmffplay/internal/mp4"
 	"github.com/pmffplay/pmffplay/pmff"
@@ -45,6 +46,7 @@ type lane struct {
 	messages          []pendingMessage
 	hint              []byte
 	verifier          integrity.Verifier
+	finder            carve.Finder
 	group             groupCheck
 	preview           window // for looking at samples before they are queued
 	checkpoints       checkpoints

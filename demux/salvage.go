@@ -7,7 +7,6 @@ import (
 
 	"github.com/pmffplay/pmffplay/internal/carve"
 	"github.com/pmffplay/pmffplay/internal/mp4"
-	"github.com/pmffplay/pmffplay/internal/nal"
 	"github.com/pmffplay/pmffplay/pmff"
 )
 
@@ -199,14 +198,13 @@ func (s *stream) carve(v void, slots int) ([]carve.Placed, map[carve.Picture]*pm
 	if s.kind != Video || !s.selected || s.demuxer.skimming || codec.NALLengthSize == 0 || codec.Encrypted || rivals || len(v.regions) == 0 {
 		return nil, nil, nil
 	}
-	finder := carve.Finder{Stream: nal.NewStream(codec.Codec, codec.Config), LengthSize: codec.NALLengthSize}
-	if finder.Stream == nil {
+	if codec.Codec != "h264" && codec.Codec != "hevc" {
 		return nil, nil, nil
 	}
-	if known := codec.units; known != nil && known.Sequence() != nil {
-		*finder.Stream = *known
-	}
-	span, err := s.surroundings(v, slots, &finder)
+	// The finder learns parameter sets ahead of delivery, so it has a copy.
+	finder := &l.finder
+	finder.Stream, finder.LengthSize = *codec.stream(), codec.NALLengthSize
+	span, err := s.surroundings(v, slots, finder)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -11,7 +11,7 @@ import (
 
 const (
 	// maxCheckpoints bounds a lane's checkpoints. Past it, every second one goes.
-	maxCheckpoints = 1024
+	maxCheckpoints = 512
 	// preroll is how much sound before the target a seek delivers, so that the
 	// decoder has settled by then.
 	preroll = 200 * time.Millisecond
@@ -24,7 +24,7 @@ const (
 
 // checkpoints are the places from which a lane can be read again.
 type checkpoints struct {
-	list     []checkpoint
+	list     []*checkpoint
 	interval time.Duration
 	// jumped is set while the lane reads on from a place that an index gave, where
 	// what lies before is unknown.
@@ -49,8 +49,8 @@ func (l *lane) reached() time.Duration {
 	return t
 }
 
-func (l *lane) checkpoint() checkpoint {
-	c := checkpoint{l.reached(), l.place, make([]clock, len(l.streams))}
+func (l *lane) checkpoint() *checkpoint {
+	c := &checkpoint{l.reached(), l.place, make([]clock, len(l.streams))}
 	for i, s := range l.streams {
 		c.clocks[i] = s.clock
 	}
@@ -60,13 +60,14 @@ func (l *lane) checkpoint() checkpoint {
 // offer records where l stands, if that is far enough from the last record.
 func (c *checkpoints) offer(l *lane) {
 	c.interval = max(c.interval, 4*time.Second)
-	if n := len(c.list); l.demuxer.live || c.jumped || (n > 0 && l.reached() < c.list[n-1].time+c.interval) {
+	if n := len(c.list); l.demuxer.live || c.jumped || (n > 0 && (l.demuxer.onePass || l.reached() < c.list[n-1].time+c.interval)) {
 		return
 	}
 	if len(c.list) == maxCheckpoints {
 		for i := range maxCheckpoints / 2 {
 			c.list[i] = c.list[2*i]
 		}
+		clear(c.list[maxCheckpoints/2:])
 		c.list, c.interval = c.list[:maxCheckpoints/2], 2*c.interval
 	}
 	c.list = append(c.list, l.checkpoint())
@@ -74,7 +75,7 @@ func (c *checkpoints) offer(l *lane) {
 
 // before returns the last checkpoint at or before t, or else the first.
 func (c *checkpoints) before(t time.Duration) *checkpoint {
-	return &c.list[max(sort.Search(len(c.list), func(i int) bool { return c.list[i].time > t })-1, 0)]
+	return c.list[max(sort.Search(len(c.list), func(i int) bool { return c.list[i].time > t })-1, 0)]
 }
 
 func (l *lane) restore(c *checkpoint) {
@@ -125,11 +126,11 @@ func (d *Demuxer) Seek(ctx context.Context, t time.Duration) error {
 		for back := time.Duration(0); ; back = max(2*back, time.Second) {
 			c := l.checkpoints.before(t - preroll - back)
 			l.restore(c)
-			found, err := l.approach(ctx, t, back < patience)
+			found, err := l.approach(ctx, t)
 			if err != nil {
 				return err
 			}
-			if found || c == &l.checkpoints.list[0] {
+			if found || c == l.checkpoints.list[0] {
 				break
 			}
 			back = max(back, t-c.time)
@@ -161,8 +162,8 @@ func (d *Demuxer) skim(ctx context.Context, lanes []*lane, t time.Duration) erro
 
 // approach reads on until the tracks have passed t, and drops the rows that are not
 // needed to present t. found says that each video track then starts at an entry
-// point, which with whole set must have arrived in full.
-func (l *lane) approach(ctx context.Context, t time.Duration, whole bool) (found bool, err error) {
+// point.
+func (l *lane) approach(ctx context.Context, t time.Duration) (found bool, err error) {
 	l.seeking = true
 	defer func() { l.seeking = false }()
 	for {
@@ -175,7 +176,7 @@ func (l *lane) approach(ctx context.Context, t time.Duration, whole bool) (found
 			}
 			behind = behind || (s.continuous() && s.clock.declared(l) && (!s.clock.started || s.clock.end() <= t))
 			if s.kind == Video {
-				found = s.trimToEntry(t, whole) && found
+				found = s.trimToEntry(t) && found
 				continue
 			}
 			for s.from = t - preroll; s.queue.len > 0 && s.passed(s.queue.at(0)); {
@@ -192,12 +193,18 @@ func (l *lane) approach(ctx context.Context, t time.Duration, whole bool) (found
 }
 
 // trimToEntry drops the rows before the last entry point at or before t, and
-// reports whether there is one.
-func (s *stream) trimToEntry(t time.Duration, whole bool) bool {
+// reports whether there is one. A damaged one is concealed far better with the
+// pictures before it, so it goes back a little further for one that is whole.
+func (s *stream) trimToEntry(t time.Duration) bool {
+	spare := 2
 	s.from = -maxTime
 	for i := s.queue.len - 1; i >= 0; i-- {
 		r := s.queue.at(i)
-		if !r.startsDecodingBy(t) || (whole && !r.arrived()) {
+		if !r.startsDecodingBy(t) {
+			continue
+		}
+		if spare > 0 && !r.arrived() {
+			spare--
 			continue
 		}
 		for range i {

@@ -53,9 +53,12 @@ func (w *window) afford(s *pmff.Source, n int64, live bool) bool {
 		*w = window{source: s, data: w.data, holes: w.holes[:0], listed: w.listed, allowed: base}
 	}
 	if size := s.Size(); w.spent+n > w.allowed && size != w.measured {
-		received := size
-		if w.measured = size; !live {
-			received -= ranges.Holes(s, pmff.Range{End: size}).Len()
+		received := int64(0)
+		for r := s.NextData(0); r.Len() > 0; r = s.NextData(r.End) {
+			received += r.Len()
+		}
+		if w.measured = size; live {
+			received = size // what has been released counts too
 		}
 		w.allowed = base + factor*received
 	}

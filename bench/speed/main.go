@@ -47,6 +47,8 @@ func (b *bench) run() error {
 	return b.err
 }
 
+// compare gives FFmpeg the clean hour in every row. With no index to go by, it takes
+// the first box header that is lost for the end of the file.
 func (b *bench) compare(f files) {
 	ffmpeg := func(args ...string) []string { return append([]string{"ffmpeg", "-nostdin", "-v", "quiet"}, args...) }
 	remux := func(path string) []string {
@@ -61,12 +63,12 @@ func (b *bench) compare(f files) {
 		ours, theirs []string
 	}{
 		{"`extract -o -`, clean", []string{"extract", f.hour, "-o", "-"}, remux(f.hour)},
-		{"`extract -o -`, 1% loss with a map", []string{"extract", f.lossy, "-o", "-"}, remux(f.zeroed)},
-		{"`extract -o -`, 1% loss as zeros", []string{"extract", f.zeroed, "-o", "-"}, remux(f.zeroed)},
+		{"`extract -o -`, 1% loss with a map", []string{"extract", f.lossy, "-o", "-"}, remux(f.hour)},
+		{"`extract -o -`, 1% loss as zeros", []string{"extract", f.zeroed, "-o", "-"}, remux(f.hour)},
 		{"`frames --limit 1`, clean", []string{"frames", "--limit", "1", f.hour}, first(f.hour)},
-		{"`frames --limit 1`, 1% loss", []string{"frames", "--limit", "1", f.lossy}, first(f.zeroed)},
+		{"`frames --limit 1`, 1% loss", []string{"frames", "--limit", "1", f.lossy}, first(f.hour)},
 		{"`frames --start 3000 --limit 1`, clean", []string{"frames", "--start", "3000", "--limit", "1", f.hour}, first(f.hour, "-ss", "3000")},
-		{"`frames --start 3000 --limit 1`, 1% loss", []string{"frames", "--start", "3000", "--limit", "1", f.lossy}, first(f.zeroed, "-ss", "3000")},
+		{"`frames --start 3000 --limit 1`, 1% loss", []string{"frames", "--start", "3000", "--limit", "1", f.lossy}, first(f.hour, "-ss", "3000")},
 		{"`frames`, 10 s clip", []string{"frames", f.clip}, ffmpeg("-i", f.clip, "-map", "0:v:0", "-f", "framemd5", "-")},
 	} {
 		r := b.measure(append([]string{b.pmff}, row.ours...), row.theirs)

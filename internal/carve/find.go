@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/pmffplay/pmffplay/internal/nal"
 	"github.com/pmffplay/pmffplay/internal/ranges"
@@ -33,9 +34,10 @@ type Picture struct {
 	Follows, Last bool
 }
 
-// Finder finds the pictures of one stream. It learns the parameter sets that it meets.
+// Finder finds the pictures of one stream. It learns the parameter sets that it meets,
+// and reuses its memory.
 type Finder struct {
-	Stream     *nal.Stream
+	Stream     nal.Stream
 	LengthSize int
 
 	data  []byte
@@ -45,7 +47,6 @@ type Finder struct {
 
 // Find appends the pictures in a region of s. An error is a failure to read.
 func (f *Finder) Find(dst []Picture, s *pmff.Source, region pmff.Range) ([]Picture, error) {
-	defer func() { f.data = nil }()
 	holes := ranges.Holes(s, region)
 	received := ranges.Of(region).Minus(holes)
 	budget := min(maxRegion, maxBridged+8*min(received.Len(), maxRegion))
@@ -68,7 +69,6 @@ func (f *Finder) Find(dst []Picture, s *pmff.Source, region pmff.Range) ([]Pictu
 // Describe returns the picture at the start of a sample, if it can be made out.
 func (f *Finder) Describe(s *pmff.Source, sample pmff.Range) (Picture, bool, error) {
 	const reach = 16 << 10 // enough for the SEI and parameter sets before a slice
-	defer func() { f.data = nil }()
 	if err := f.load(s, pmff.Range{Start: sample.Start, End: min(sample.End, sample.Start+reach)}); err != nil {
 		return Picture{}, false, err
 	}
@@ -77,7 +77,7 @@ func (f *Finder) Describe(s *pmff.Source, sample pmff.Range) (Picture, bool, err
 }
 
 func (f *Finder) load(s *pmff.Source, r pmff.Range) error {
-	f.data, f.base, f.holes = make([]byte, r.Len()), r.Start, ranges.Holes(s, r).Shift(-r.Start)
+	f.data, f.base, f.holes = slices.Grow(f.data[:0], int(r.Len()))[:r.Len()], r.Start, ranges.Holes(s, r).Shift(-r.Start)
 	n, err := s.ReadAt(f.data, r.Start)
 	if f.data = f.data[:n]; !s.Mapped() {
 		f.holes = zeros.Append(nil, f.data, 0, 32)

@@ -77,6 +77,9 @@ func (w *Writer) Sample(track int, s mp4.Sample, data []byte, afterLoss bool) {
 	for _, field := range [...]uint32{s.Duration, uint32(len(data)), uint32(s.Flags), uint32(s.CompositionOffset)} {
 		t.rows = binary.BigEndian.AppendUint32(t.rows, field)
 	}
+	if len(t.data)+len(data) > cap(t.data) {
+		t.data = slices.Grow(t.data, len(t.data)+len(data)) // doubling leaves less garbage than append does
+	}
 	t.data, t.next, t.negative = append(t.data, data...), s.DTS+int64(s.Duration), t.negative || s.CompositionOffset < 0
 	w.bytes, w.samples, w.skip = w.bytes+len(data), w.samples+1, w.skip || afterLoss
 }
