@@ -17,13 +17,26 @@ func (m *mender) decodePieces(s *demux.Sample, pieces []piece, partial bool, o d
 	if !partial {
 		return m.editor.Decode(m.pack(&m.sets, pieces, nil), o)
 	}
-	estimate := m.past.estimate(s.PTS)
+	parts := m.damage(pieces)
+	top := 0 // a slice may be missing anywhere
+	if len(pieces) == 1 && pieces[0].First && len(parts) > 0 {
+		top = max(parts[0].Min.Y-seam, 0)
+	}
+	estimate := m.past.estimate(s.PTS, top)
 	defer estimate.Release()
-	f, lacked = m.editor.Decode(m.pack(&m.sets, pieces, []byte{0x80}), decode.EditOptions{Backdrop: estimate})
-	if f == nil {
+	const stopBit = 0x80
+	if f, lacked = m.editor.Decode(m.pack(&m.sets, pieces, []byte{stopBit}), decode.EditOptions{Backdrop: estimate}); f == nil {
 		return nil, 0
 	}
-	for _, r := range m.damage(pieces) {
+	if estimate == nil && len(parts) > 0 && parts[0].Min == (image.Point{}) {
+		f.Release() // not one block is known
+		return nil, 0
+	}
+	if len(parts) > 0 && (estimate == nil || estimate.Shape() != f.Shape() || pieces[0].Intra && newScene(f, estimate, parts[0].Min.Y)) {
+		spread(f, parts)
+		return f, lacked
+	}
+	for _, r := range parts {
 		f.Paste(estimate, r)
 	}
 	return f, lacked

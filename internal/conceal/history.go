@@ -9,6 +9,9 @@ import (
 // maxHistory is enough to have pictures on both sides of any B picture.
 const maxHistory = 6
 
+// maxTravel is how many times over a motion may be carried on.
+const maxTravel = 4 * one
+
 // history holds the last pictures that were decoded.
 type history struct{ pictures []dated }
 
@@ -62,10 +65,39 @@ func (h *history) clear() {
 	h.pictures = nil
 }
 
-// estimate returns a new reference to the best guess at the picture for pts, or nil.
-func (h *history) estimate(pts int64) *decode.Frame {
+// estimate returns a new reference to the best guess at the picture for pts, or nil
+// if there is nothing to go by. Only the rows from top down are of use.
+func (h *history) estimate(pts int64, top int) *decode.Frame {
 	if h.empty() {
 		return nil
 	}
-	return h.nearest(pts).Clone()
+	i := h.after(pts)
+	if i == 0 || h.pictures[i-1].pts == pts || len(h.pictures) == 1 {
+		return h.nearest(pts).Clone()
+	}
+	before := h.pictures[i-1]
+	estimate, err := before.Copy()
+	if err != nil {
+		return before.Clone()
+	}
+	if i < len(h.pictures) {
+		next := h.pictures[i]
+		done := share(pts-before.pts, next.pts-before.pts)
+		warp(estimate, top, findMotion(next.Frame, before.Frame), done-one,
+			[]layer{{before.Frame, done, one - done}, {next.Frame, done - one, done}})
+		return estimate
+	}
+	// Motion over a span as long as the one to cover does not magnify its errors.
+	earlier := h.pictures[0]
+	for _, p := range h.pictures[:i-1] {
+		if before.pts-p.pts >= pts-before.pts {
+			earlier = p
+		}
+	}
+	travel := share(pts-before.pts, before.pts-earlier.pts)
+	warp(estimate, top, findMotion(before.Frame, earlier.Frame), travel, []layer{{before.Frame, travel, one}})
+	return estimate
 }
+
+// share returns part/whole in fixed point, and no more than is of any use.
+func share(part, whole int64) int { return int(min(one*float64(part)/float64(whole), maxTravel)) }

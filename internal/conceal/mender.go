@@ -65,7 +65,10 @@ func (m *mender) Decode(s *demux.Sample, tag int64, afterGap bool) []*decode.Fra
 		f.Paste(options.Backdrop, everything)
 	}
 	m.references.take(s, first, m.stream)
-	m.Remember(f, s.PTS)
+	if m.past.empty() || s.Entry {
+		m.begin = min(m.begin, s.PTS)
+	}
+	m.past.add(f, s.PTS)
 	if f.Tag = tag; s.PTS < m.begin {
 		f.Release()
 		return nil
@@ -124,9 +127,7 @@ func (m *mender) Restart(sets []byte) {
 }
 
 func (m *mender) Remember(f *decode.Frame, pts int64) {
-	if m.past.empty() {
-		m.begin = min(m.begin, pts)
-	}
+	m.begin = min(m.begin, pts)
 	m.past.add(f, pts)
 }
 

@@ -216,7 +216,7 @@ func (m *mender) insert(b nal.Blank, pts int64) {
 	if f == nil {
 		return
 	}
-	estimate := m.past.estimate(pts)
+	estimate := m.past.estimate(pts, 0)
 	f.Paste(estimate, everything)
 	estimate.Release()
 	f.Release()

@@ -50,17 +50,17 @@ func h264BlankSet(id int, q *Sequence) []byte {
 	return w.unit(0x60 | h264PPS)
 }
 
-// h264BlankSlice writes a slice (7.3.3) of flat intra macroblocks for an IDR
-// picture, and else of skipped ones.
+// h264BlankSlice writes a slice (7.3.3) of flat intra macroblocks. Skipped ones
+// would tell the direct prediction of B pictures that nothing moves.
 func h264BlankSlice(id int, b Blank) []byte {
-	const allP, allI = 5, 7
+	const allIntra = 7
 	q := b.Sequence
-	header, kind := byte(0x61), allP
+	header := byte(0x61)
 	if b.IDR {
-		header, kind = 0x60|h264IDR, allI
+		header = 0x60 | h264IDR
 	}
 	var w writer
-	w.golomb(0, kind, id)
+	w.golomb(0, allIntra, id)
 	w.bits(b.FrameNum, q.FrameNumBits)
 	if q.fields {
 		w.bits(0, 1)
@@ -69,13 +69,10 @@ func h264BlankSlice(id int, b Blank) []byte {
 		w.golomb(0) // idr_pic_id
 	}
 	w.bits(b.Order, q.OrderBits)
-	if !b.IDR {
-		w.bits(0, 3)          // the default reference list, and a sliding window
-		w.golomb(0, q.blocks) // slice_qp_delta, mb_skip_run
-		return w.unit(header)
+	if w.bits(0, 1); b.IDR { // dec_ref_pic_marking
+		w.bits(0, 1)
 	}
-	w.bits(0, 2) // dec_ref_pic_marking
-	w.golomb(0)  // slice_qp_delta
+	w.golomb(0) // slice_qp_delta
 	for range q.blocks {
 		const flat16x16 = 3
 		w.golomb(flat16x16)
