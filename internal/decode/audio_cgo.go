@@ -107,6 +107,9 @@ func (a *Audio) finish(pcm []float32) []float32 {
 	return pcm
 }
 
+// Discard drops the end of the last sample's sound, which resampling holds back.
+func (a *Audio) Discard() { a.finish(nil) }
+
 // Drain appends to pcm the sound that is held back, and forgets the past, so that
 // it does not ring on into samples that do not follow it.
 func (a *Audio) Drain(pcm []float32) []float32 {

@@ -43,6 +43,7 @@ func (*Editor) Close()                                   {}
 func (*Audio) Layout() (rate, channels int)                { return 0, 0 }
 func (*Audio) Decode([]float32, []byte) ([]float32, error) { return nil, ErrUnavailable }
 func (*Audio) Drain([]float32) []float32                   { return nil }
+func (*Audio) Discard()                                    {}
 func (*Audio) Close()                                      {}
 
 func (*Frame) Release()                            {}

@@ -110,6 +110,7 @@ func (a *Audio) decode(s *demux.Sample) bool {
 		return true
 	}
 	if a.layout.Rate, a.layout.Channels = a.decoder.Layout(); s.Hidden {
+		a.decoder.Discard()
 		return true
 	}
 	if !a.flowing {
@@ -117,6 +118,7 @@ func (a *Audio) decode(s *demux.Sample) bool {
 		a.fill(s.Time, false)
 		overlap := min(a.done-a.frameAt(s.Time), int64(len(pcm)/a.layout.Channels))
 		if pcm = pcm[int(overlap)*a.layout.Channels:]; len(pcm) == 0 {
+			a.decoder.Discard()
 			return true
 		}
 		a.flowing = true

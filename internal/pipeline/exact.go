@@ -13,7 +13,7 @@ import (
 // damage does to a decoder's state can reach a clean picture.
 type exact struct {
 	decoder *decode.Video
-	threads int
+	options decode.VideoOptions
 	// running is set while the decoder has had all it needs since the entry base.
 	running bool
 	base    int64
@@ -30,14 +30,21 @@ type exact struct {
 	emit func(f *decode.Frame, c *coded, inOrder bool)
 }
 
-func (x *exact) open(f *demux.Format, threads int, eager bool) error {
-	decoder, err := decode.OpenVideo(f, decode.VideoOptions{Threads: threads, Strict: true, Eager: eager})
+func (x *exact) open(f *demux.Format, o decode.VideoOptions) error {
+	decoder, err := decode.OpenVideo(f, o)
 	if err != nil {
 		return err
 	}
 	x.close()
-	x.decoder, x.threads = decoder, threads
+	x.decoder, x.options = decoder, o
 	return nil
+}
+
+// setThreads replaces the decoder, unless no other can be opened.
+func (x *exact) setThreads(f *demux.Format, threads int) bool {
+	o := x.options
+	o.Threads = threads
+	return x.open(f, o) == nil
 }
 
 func (x *exact) close() {
@@ -74,8 +81,15 @@ func (x *exact) drain() (err error) {
 // start has the stopped decoder catch up on the samples before c. The first of
 // them, or else c, is an entry.
 func (x *exact) start(before []*coded, c *coded, sets *parameterSets) error {
+	entry := append(slices.Clip(before), c)[0]
+	// After an H.264 entry other than an IDR picture, valid slices speak of pictures
+	// that the decoder has not seen, which it would call errors.
+	if o := x.options; o.Strict == sets.opensH264Group(entry.Data) {
+		o.Strict = !o.Strict
+		_ = x.open(c.Format, o) // failing that, the old one may do
+	}
 	x.running, x.broken, x.base, x.last = true, false, c.serial-int64(len(before)), math.MinInt64
-	prefix := sets.before(append(slices.Clip(before), c)[0])
+	prefix := sets.before(entry)
 	for _, old := range before {
 		if old.State != demux.Intact || old.Disposable {
 			continue

@@ -15,8 +15,7 @@ const maxReorder = 16
 // order rests on picture order counts, which damage upsets.
 type order struct {
 	waiting []*Picture // by PTS
-	// passed is the PTS of the last picture let out. Before vouched, no more will come.
-	passed, vouched int64
+	passed  int64      // the PTS of the last picture let out
 
 	// What the samples have shown of how far the stream reorders.
 	recent   []int64 // the last PTSs in decoding order
@@ -28,7 +27,7 @@ type order struct {
 // reset releases the waiting pictures and starts a new timeline.
 func (o *order) reset() {
 	releaseAll(o.waiting)
-	*o = order{passed: math.MinInt64, vouched: math.MinInt64, earliest: math.MinInt64}
+	*o = order{passed: math.MinInt64, earliest: math.MinInt64}
 }
 
 // expect takes note of the next sample in decoding order.
@@ -87,7 +86,7 @@ func (o *order) next(pending int64) *Picture {
 	}
 	pts := o.waiting[0].PTS
 	due := len(o.waiting) > maxReorder || len(o.waiting) > depth && pts <= o.earliest
-	if pts <= o.vouched || due && pts < pending {
+	if due && pts < pending {
 		return o.take()
 	}
 	return nil

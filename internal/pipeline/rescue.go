@@ -32,20 +32,25 @@ func (r *rescue) remember(p *Picture) {
 // decode emits what can be made of c. drained says that the exact decoder is
 // empty: before that, which pictures have come out of it depends on its threads.
 func (r *rescue) decode(c *coded, b *backlog, sets *parameterSets, drained bool, emit func(*Picture)) {
-	if c.Data == nil && c.Disposable {
-		return
-	}
 	if r.decoder == nil {
 		var err error
 		if r.decoder, err = conceal.Open(c.Format); err != nil {
 			return // the last picture is held
 		}
 	}
-	if !r.catchUp(c, b, sets, drained) {
+	if drained {
+		for _, p := range r.recent {
+			r.decoder.Remember(p.Frame, p.PTS)
+		}
+		releaseAll(r.recent)
+		r.recent = nil
+	}
+	afterGap, ok := r.catchUp(c, b, sets)
+	if !ok {
 		return
 	}
 	r.next, r.inStep = c.serial+1, true
-	for _, f := range r.decoder.Decode(&c.Sample, c.serial, c.afterGap) {
+	for _, f := range r.decoder.Decode(&c.Sample, c.serial, afterGap) {
 		if of := b.between(f.Tag, f.Tag+1); len(of) == 1 && !of[0].Exact {
 			emit(newPicture(f, &of[0].Sample, false))
 		} else {
@@ -54,8 +59,9 @@ func (r *rescue) decode(c *coded, b *backlog, sets *parameterSets, drained bool,
 	}
 }
 
-// catchUp brings the decoder to just before c. It fails if that is not worth it.
-func (r *rescue) catchUp(c *coded, b *backlog, sets *parameterSets, drained bool) bool {
+// catchUp brings the decoder to just before c, and reports whether it has a gap to
+// cross from there. It fails if that is not worth it.
+func (r *rescue) catchUp(c *coded, b *backlog, sets *parameterSets) (afterGap, ok bool) {
 	start := b.first()
 	switch origin := b.origin(c); {
 	case r.decoder.Restarts(&c.Sample):
@@ -82,7 +88,7 @@ func (r *rescue) catchUp(c *coded, b *backlog, sets *parameterSets, drained bool
 	}
 	if pixels > maxCatchUp {
 		if c.Disposable {
-			return false
+			return false, false
 		}
 		missed, resumes = nil, false
 	}
@@ -91,21 +97,15 @@ func (r *rescue) catchUp(c *coded, b *backlog, sets *parameterSets, drained bool
 		r.decoder.Restart(sets.before(append(slices.Clip(missed), c)[0]))
 	}
 	for _, old := range missed {
-		if old.Disposable {
+		if afterGap = afterGap || old.afterGap; old.Disposable {
 			continue
 		}
-		for _, f := range r.decoder.Decode(&old.Sample, old.serial, old.afterGap) {
+		for _, f := range r.decoder.Decode(&old.Sample, old.serial, afterGap) {
 			f.Release()
 		}
+		afterGap = false
 	}
-	if drained {
-		for _, p := range r.recent {
-			r.decoder.Remember(p.Frame, p.PTS)
-		}
-		releaseAll(r.recent)
-		r.recent = nil
-	}
-	return true
+	return afterGap || c.afterGap, true
 }
 
 // forget drops all pictures, since the times that follow do not continue theirs.

@@ -19,6 +19,7 @@ const (
 // starts in mid-stream and has not seen those that came in the samples.
 type parameterSets struct {
 	stream     *nal.Stream
+	h264       bool
 	lengthSize int
 	units      [][]byte // each distinct one, the latest last
 	// current is units in the form of a sample. It is replaced, never altered.
@@ -28,7 +29,7 @@ type parameterSets struct {
 }
 
 func newParameterSets(f *demux.Format) *parameterSets {
-	p := &parameterSets{stream: nal.NewStream(f.Codec, nil), lengthSize: f.NALLengthSize}
+	p := &parameterSets{stream: nal.NewStream(f.Codec, nil), h264: f.Codec == "h264", lengthSize: f.NALLengthSize}
 	if p.stream != nil {
 		for _, unit := range nal.ConfigUnits(f.Codec, f.Config) {
 			p.add(unit)
@@ -85,6 +86,16 @@ func (p *parameterSets) pack() {
 		p.units = p.units[len(p.units)/2:]
 		p.pack()
 	}
+}
+
+// opensH264Group reports whether an entry is of H.264 and no IDR picture.
+func (p *parameterSets) opensH264Group(entry []byte) bool {
+	for _, unit := range nal.Units(entry, p.lengthSize) {
+		if p.h264 && p.stream.Header(unit).Kind == nal.CodedSlice {
+			return !p.stream.Header(unit).IDR
+		}
+	}
+	return false
 }
 
 // before returns what to put before c for a decoder that starts there.

@@ -57,6 +57,7 @@ type Video struct {
 	doubt    bool
 	afterGap bool
 	hurry    bool
+	idle     time.Duration // since the last sample that had data
 
 	from  time.Duration
 	held  *Picture // the last one before from
@@ -77,18 +78,32 @@ func NewVideo(o VideoOptions) *Video {
 func (v *Video) Push(event demux.Event) error {
 	switch e := event.(type) {
 	case *demux.Sample:
-		return v.pushSample(e)
+		if err := v.pushSample(e); err != nil {
+			return err
+		}
+		if e.Data != nil {
+			v.idle = 0
+		} else {
+			v.wait(e.Track.Duration(e.Duration), e.DTS+e.Duration, true)
+		}
 	case *demux.Gap:
 		v.afterGap = v.afterGap || e.Cause != demux.Pause
-		if e.Track.Duration(e.Duration) >= longGap && v.backlog.entryAt(v.cursor) != nil {
-			v.Drain()
-		}
+		v.wait(e.Track.Duration(e.Duration), e.DTS+e.Duration, e.Cause != demux.Pause)
 	case *demux.Discontinuity:
 		v.Drain()
 		v.order.reset()
 		v.rescue.forget()
 	}
 	return nil
+}
+
+// wait notes a span that brings no pictures, and ends at the DTS until.
+func (v *Video) wait(length time.Duration, until int64, lost bool) {
+	// After a pause, the exact decoder can go on only if it can catch up again.
+	if v.idle += min(length, longGap); v.idle >= longGap && (lost || v.backlog.entryAt(v.cursor) != nil) {
+		v.stop()
+		v.presentBefore(until - v.order.lead)
+	}
 }
 
 func (v *Video) pushSample(s *demux.Sample) error {
@@ -100,10 +115,10 @@ func (v *Video) pushSample(s *demux.Sample) error {
 	if v.exact.decoder == nil {
 		return nil
 	}
-	if s.Entry && s.Exact && v.exact.threads != v.options.threads() {
+	if s.Entry && s.Exact && v.exact.options.Threads != v.options.threads() {
 		// The search for a rejected sample is over. If this fails, one thread goes on.
 		v.stop()
-		_ = v.exact.open(v.format, v.options.threads(), v.options.Live)
+		v.exact.setThreads(v.format, v.options.threads())
 	}
 	v.order.expect(s)
 	c := v.backlog.add(s, v.afterGap)
@@ -130,7 +145,7 @@ func (v *Video) setFormat(s *demux.Sample) error {
 	v.backlog.drop(len(v.backlog.samples))
 	v.format, v.sets = s.Format, newParameterSets(s.Format)
 	v.doubt, v.exact.shuffled = false, false
-	return v.exact.open(s.Format, v.options.threads(), v.options.Live)
+	return v.exact.open(s.Format, decode.VideoOptions{Threads: v.options.threads(), Strict: true, Eager: v.options.Live})
 }
 
 // advance decodes the samples from the cursor on.
@@ -170,6 +185,10 @@ func (v *Video) decode(c *coded) error {
 			return err
 		}
 		return x.start(v.backlog.between(origin.serial, c.serial), c, v.sets)
+	case c.Data == nil:
+		// What follows may yet prove exact, so the decoder is left running.
+		x.broken = x.broken || !c.Disposable
+		return nil
 	case !c.Disposable:
 		if err := x.drain(); err != nil {
 			return err
@@ -186,10 +205,10 @@ func (v *Video) decode(c *coded) error {
 // demuxer could not see. c is the sample at the cursor, if any.
 func (v *Video) recover(c *coded) {
 	x := &v.exact
-	if x.threads > 1 {
+	if x.options.Threads > 1 {
 		// Threads report an error some samples late. One thread finds which it was.
 		suspects := x.flying
-		if x.open(v.format, 1, v.options.Live) == nil {
+		if x.setThreads(v.format, 1) {
 			if len(suspects) > 0 {
 				v.cursor = max(suspects[0].serial, v.backlog.first())
 			}
@@ -209,10 +228,7 @@ func (v *Video) takeClean(f *decode.Frame, c *coded, inOrder bool) {
 	v.rescue.remember(p)
 	v.order.add(p)
 	if inOrder {
-		v.order.vouched = p.PTS
-		for p := v.order.next(math.MinInt64); p != nil; p = v.order.next(math.MinInt64) {
-			v.present(p)
-		}
+		v.presentBefore(p.PTS + 1)
 	}
 }
 
@@ -220,6 +236,13 @@ func (v *Video) takeClean(f *decode.Frame, c *coded, inOrder bool) {
 func (v *Video) before(start, length time.Duration) bool {
 	// Times are rounded to nanoseconds, so the sum of two may be a little off.
 	return start+length-time.Microsecond <= v.from
+}
+
+// presentBefore presents the waiting pictures whose PTS is less than pts.
+func (v *Video) presentBefore(pts int64) {
+	for len(v.order.waiting) > 0 && v.order.waiting[0].PTS < pts {
+		v.present(v.order.take())
+	}
 }
 
 func (v *Video) present(p *Picture) {
@@ -249,9 +272,7 @@ func (v *Video) Pop() *Picture { return shift(&v.ready) }
 // Drain makes the pictures of all the samples so far ready. More may be pushed.
 func (v *Video) Drain() {
 	v.stop()
-	for p := v.order.take(); p != nil; p = v.order.take() {
-		v.present(p)
-	}
+	v.presentBefore(math.MaxInt64)
 	if v.held != nil {
 		v.ready, v.held = append(v.ready, v.held), nil
 	}
