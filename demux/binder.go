@@ -75,11 +75,11 @@ func (b *binder) start(ctx context.Context, d *Demuxer) error {
 	impatient, cancel := context.WithCancel(ctx)
 	cancel()
 	d.ended = errors.Is(d.file.More(impatient), io.EOF)
-	return b.update(ctx, d.ended)
+	return b.update(ctx)
 }
 
-// update binds what it can of the file's sources. With final set, no more will come.
-func (b *binder) update(ctx context.Context, final bool) error {
+// update binds what it can of the file's sources.
+func (b *binder) update(ctx context.Context) error {
 	sources := b.demuxer.file.Sources()
 	for _, s := range sources {
 		if !b.seen[s] {
@@ -93,10 +93,10 @@ func (b *binder) update(ctx context.Context, final bool) error {
 		}
 	}
 	// A header can make sense of segments that came before it, so they get a second turn.
-	for again, desperate := true, false; again; {
+	for again := true; again; {
 		headers, kept := b.latest(), b.waiting[:0]
 		for i, c := range b.waiting {
-			done, err := b.offer(ctx, c, desperate)
+			done, err := b.offer(ctx, c)
 			if err != nil {
 				b.waiting = append(kept, b.waiting[i:]...)
 				return err
@@ -110,9 +110,6 @@ func (b *binder) update(ctx context.Context, final bool) error {
 		}
 		clear(b.waiting[len(kept):])
 		b.waiting, again = kept, len(kept) > 0 && b.latest() != headers
-		if !again && final && !desperate && len(kept) > 0 {
-			again, desperate = true, true
-		}
 	}
 	for b.demuxer.live && len(b.waiting) > maxWaiting {
 		discard(b.waiting[0].source)
@@ -131,14 +128,13 @@ func (b *binder) latest() *header {
 // discard lets a live source go unread.
 func discard(s *pmff.Source) { s.Release(1 << 62) }
 
-// offer reports whether c has been dealt with. With desperate set, a segment takes
-// any header that has its tracks.
-func (b *binder) offer(ctx context.Context, c *candidate, desperate bool) (bool, error) {
+// offer reports whether c has been dealt with.
+func (b *binder) offer(ctx context.Context, c *candidate) (bool, error) {
 	if err := b.look(ctx, c, false); err != nil {
 		return false, err
 	}
 	if c.own == nil && c.moof.Type != "" {
-		h, err := b.match(c, desperate)
+		h, err := b.match(c)
 		if err != nil {
 			return false, err
 		}

@@ -124,9 +124,10 @@ func (l *lane) handleHeader(ctx context.Context, b resync.Box) error {
 			s.history.clear()
 		}
 	}
+	l.headerAt = b.Start
 	repeated := h == l.header && l.tables.fed
 	l.adopt(h)
-	if l.unsure = false; h.hasTables() && !repeated && (l.fileType >= l.tables.base || !l.tables.fed) {
+	if l.unsure = !h.whole() && h != p.header; h.hasTables() && !repeated && (l.fileType >= l.tables.base || !l.tables.fed) {
 		return l.startTables(ctx, b)
 	}
 	return nil

@@ -45,7 +45,9 @@ type clock struct {
 	timed       bool
 	calibration calibration
 	losses      tally
-	afterLoss   bool
+	// read is where in its source the last fragment starts.
+	read      int64
+	afterLoss bool
 
 	// changed is set while no media has come under view, whose edit list says nothing
 	// of where the media before it ended.
@@ -148,6 +150,7 @@ func (s *stream) admit(t *mp4.TrackFragment, verdicts []verdict) error {
 	}
 	c.advance(start, end, samples)
 	c.owed, c.estimated, c.timed, c.losses = t.Duration-end, estimated, c.timed || t.HasTime, l.losses.tally
+	c.read = l.open.moof.Start
 	if first, last := l.open.Extent(); c.bytes < maxTime/2 && c.ticks < maxTime/2 && !l.open.Broken {
 		c.ticks, c.bytes = c.ticks+end, c.bytes+min(last-first, 1<<40)+l.open.moof.Len()
 	}

@@ -245,7 +245,7 @@ func (d *Demuxer) wait(ctx context.Context) error {
 		l.blocked = false
 	}
 	ended := err != nil
-	if err := d.binder.update(ctx, ended); err != nil {
+	if err := d.binder.update(ctx); err != nil {
 		return err
 	}
 	d.ended = ended

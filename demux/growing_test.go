@@ -161,6 +161,22 @@ func TestSegmentsJoinTheirHeaders(t *testing.T) {
 	}
 }
 
+func TestSegmentsOfAnotherKindStayUnread(t *testing.T) {
+	_, video := split(source(t, "dash-video"))
+	audioInit, audio := split(source(t, "dash-audio"))
+	named := func(name string, data []byte) *pmff.File {
+		return must(pmff.New(bytes.NewReader(data), pmff.Options{Name: name}))(t)
+	}
+	f := pmff.Join(named("a.mp4", audioInit), named("v1.m4s", video[0]), named("a1.m4s", audio[0]))
+	got, want := drain(t, must(demux.New(t.Context(), f, demux.Options{}))(t)), readAll(t, join(audioInit, audio[:1]))
+	if checkPromise(t, got, want); len(got.samples) != len(want.samples) {
+		t.Errorf("%d samples, want %d", len(got.samples), len(want.samples))
+	}
+	if _, err := demux.New(t.Context(), openBytes(t, video[0]), demux.Options{Init: audioInit}); !errors.Is(err, demux.ErrNoHeader) {
+		t.Errorf("with the wrong header supplied: %v", err)
+	}
+}
+
 func TestNothingIsAllocatedPerSample(t *testing.T) {
 	header, f := split(source(t, "av"))
 	var fragments [][]byte

@@ -79,6 +79,7 @@ type place struct {
 	// unsure is set when header may not be the one that the media was written for.
 	unsure   bool
 	fileType int64 // where the latest 'ftyp' starts
+	headerAt int64 // and the latest usable 'moov'
 	// typed is set once the source has shown a 'styp', and lastType is where.
 	typed    bool
 	lastType int64

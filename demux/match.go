@@ -13,7 +13,7 @@ import (
 
 // match returns the header that fits the media segment c best, or nil. Track IDs
 // often collide, so the segment's first sample, its MIME type and its name decide.
-func (b *binder) match(c *candidate, desperate bool) (*header, error) {
+func (b *binder) match(c *candidate) (*header, error) {
 	candidates := b.headers
 	if b.init != nil {
 		candidates = append([]*header{b.init}, candidates...)
@@ -30,7 +30,7 @@ func (b *binder) match(c *candidate, desperate bool) (*header, error) {
 		if err != nil {
 			return nil, err
 		}
-		if (len(f.Tracks) == 0 && !f.Broken) || (fit < 0 && !desperate && h != usual && len(b.seen) > 1) {
+		if (len(f.Tracks) == 0 && !f.Broken) || (fit < 0 && h != usual) {
 			continue
 		}
 		score := 1<<24 + fit<<22 + nameFit(c.source, h)

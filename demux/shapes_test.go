@@ -67,6 +67,18 @@ func TestSecondHeader(t *testing.T) {
 	}
 }
 
+// Pictures that may have been coded for another header are never exact.
+func TestSecondHeaderLost(t *testing.T) {
+	first, second := generate(t, "160x90", "2", "-movflags", fragmented), generate(t, "320x180", "2", "-movflags", fragmented)
+	moov, _ := box.Find(second, "moov")
+	at := int64(len(first) + moov.Offset)
+	for _, lost := range []pmff.Range{{Start: at, End: at + int64(len(moov.Raw))}, {Start: at + 200, End: at + int64(len(moov.Raw)) - 200}} {
+		if got := readAll(t, without(t, slices.Concat(first, second), lost)); got.count(exactPicture) != 50 {
+			t.Errorf("without %v, %d pictures are exact", lost, got.count(exactPicture))
+		}
+	}
+}
+
 func TestUnfragmentedFilesJoinedEndToEnd(t *testing.T) {
 	got := readAll(t, slices.Concat(generate(t, "160x90", "2"), generate(t, "320x180", "1", "-movflags", "faststart")))
 	checkSteady(t, got, 3*time.Second, slack)

@@ -58,6 +58,7 @@ func (s *stream) restart(start int64, samples []mp4.Sample) {
 	const early, late, together = 2 * time.Second, 30 * time.Second, 10 * time.Second
 	d, c := s.demuxer, &s.clock
 	t, end := &d.timeline, c.end()
+	s.lane.unsure = s.lane.unsure || s.headerMayBeLost()
 	if delay, ok := compositionDelay(samples); ok {
 		c.delay = delay
 	}
@@ -86,6 +87,16 @@ func (s *stream) restart(start int64, samples []mp4.Sample) {
 	// Rounding must not hide the first sample.
 	c.floor, s.recent = end-time.Millisecond, recentRows{}
 	s.push(&row{Sample: mp4.Sample{DTS: start, CompositionOffset: int32(c.delay)}, marks: discontinuity}, nil)
+}
+
+// headerMayBeLost reports whether a new header could lie in what was lost just
+// before a discontinuity, as when a sender restarts during an outage.
+func (s *stream) headerMayBeLost() bool {
+	const smallestHeader = 500
+	l := s.lane
+	return l.headerAt <= s.clock.read && slices.ContainsFunc(l.losses.since(s.clock.losses), func(r region) bool {
+		return r.source == l.source() && (r.Len() == 0 || r.Len() >= smallestHeader)
+	})
 }
 
 // earliest returns the time at which the open fragment's pictures or sound start,
