@@ -25,16 +25,16 @@ func lumaWeights(p *player.Picture) (kr, kb float64) {
 
 // colorRows returns the weights of (Y, Cb, Cr, 1) in red, green and blue, where
 // each sample is an 8-bit value divided by 255.
-func colorRows(p *player.Picture) (red, green, blue [4]float32) {
+func colorRows(p *player.Picture) [3][4]float64 {
 	kr, kb := lumaWeights(p)
 	kg := 1 - kr - kb
 	black, lumaGain, chromaGain := 16.0/255, 255.0/219, 255.0/224
 	if p.Color.FullRange {
 		black, lumaGain, chromaGain = 0, 1, 1
 	}
-	row := func(cb, cr float64) [4]float32 {
+	row := func(cb, cr float64) [4]float64 {
 		cb, cr = cb*chromaGain, cr*chromaGain
-		return [4]float32{float32(lumaGain), float32(cb), float32(cr), float32(-black*lumaGain - (cb+cr)*128/255)}
+		return [4]float64{lumaGain, cb, cr, -black*lumaGain - (cb+cr)*128/255}
 	}
-	return row(0, 2*(1-kr)), row(-2*kb*(1-kb)/kg, -2*kr*(1-kr)/kg), row(2*(1-kb), 0)
+	return [3][4]float64{row(0, 2*(1-kr)), row(-2*kb*(1-kb)/kg, -2*kr*(1-kr)/kg), row(2*(1-kb), 0)}
 }

@@ -15,14 +15,22 @@ import (
 //	luma   texel i = Y[3i]  Y[3i+1] Y[3i+2]  Y[3i+3]
 //	chroma texel i = Cb[i]  Cr[i]   Cb[i+1]  Cr[i+1]
 //
-// Each has its last row twice, so that the row below always exists.
+// Each has its last row twice, so that the row below always exists. In the
+// texture, chroma lies below luma.
 type frame struct {
 	// about describes the picture. Its Planes are nil.
-	about        player.Picture
+	about player.Picture
+	// size counts the samples that are kept: every step-th of each row and column.
+	size         image.Point
+	step         int
 	luma, chroma texels
-	// narrowed holds rows of deep pictures, reduced to the 8 bits of the screen.
+	// narrowed holds rows that were thinned, or reduced to the 8 bits of the screen.
 	narrowed [2][]byte
 }
+
+// maxTexture is a side that every desktop's graphics can take. Ebitengine panics
+// at a texture that they cannot.
+const maxTexture = 8192
 
 type texels struct {
 	size image.Point
@@ -43,10 +51,12 @@ func (t *texels) fill(width, rows int, row func(dst []byte, y int)) {
 func (f *frame) set(p *player.Picture) {
 	f.about = *p
 	f.about.Planes = [3][]byte{}
-	f.luma.fill((p.Width+2)/3, p.Height, func(dst []byte, y int) {
-		packLuma(dst, f.row(p, 0, y, p.Width))
+	f.step = 1 + max(p.Width-1, p.Height+p.Height>>p.ShiftY+4)/maxTexture
+	f.size = image.Pt(max(p.Width/f.step, 1), max(p.Height/f.step, 1))
+	f.luma.fill((f.size.X+2)/3, f.size.Y, func(dst []byte, y int) {
+		packLuma(dst, f.row(p, 0, y, f.size.X))
 	})
-	width, height := -(-p.Width >> p.ShiftX), -(-p.Height >> p.ShiftY)
+	width, height := -(-f.size.X >> p.ShiftX), -(-f.size.Y >> p.ShiftY)
 	f.chroma.fill(width, height, func(dst []byte, y int) {
 		packChroma(dst, f.row(p, 1, y, width), f.row(p, 2, y, width))
 	})
@@ -54,15 +64,21 @@ func (f *frame) set(p *player.Picture) {
 
 // row returns one row of a plane with a byte to each sample.
 func (f *frame) row(p *player.Picture, plane, y, width int) []byte {
-	src := p.Planes[plane][y*p.Strides[plane]:]
-	if p.Depth <= 8 {
+	src := p.Planes[plane][y*f.step*p.Strides[plane]:]
+	if p.Depth <= 8 && f.step == 1 {
 		return src[:width]
 	}
 	dst := slices.Grow(f.narrowed[plane%2][:0], width)[:width]
 	f.narrowed[plane%2] = dst
+	if p.Depth <= 8 {
+		for x := range dst {
+			dst[x] = src[x*f.step]
+		}
+		return dst
+	}
 	shift := p.Depth - 8
 	for x := range dst {
-		v := uint32(binary.LittleEndian.Uint16(src[2*x:]))
+		v := uint32(binary.LittleEndian.Uint16(src[2*x*f.step:]))
 		dst[x] = byte(min((v+1<<(shift-1))>>shift, 255))
 	}
 	return dst

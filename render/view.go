@@ -25,13 +25,14 @@ type View struct {
 	fresh  bool // latest has not been uploaded
 	missed int64
 
-	luma, chroma *ebiten.Image
-	shaders      map[bool]*ebiten.Shader // by whether they scale
+	texture *ebiten.Image
+	shader  *ebiten.Shader
+	recipe  recipe
 }
 
 // NewView returns a View that has no picture yet.
 func NewView() *View {
-	return &View{arrived: make(chan struct{}, 1), shaders: map[bool]*ebiten.Shader{}}
+	return &View{arrived: make(chan struct{}, 1)}
 }
 
 // Show keeps a copy of the picture for the next Draw.
@@ -74,15 +75,14 @@ func (v *View) Draw(dst *ebiten.Image, area image.Rectangle) { v.draw(dst, area)
 func (v *View) Close() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.luma != nil {
-		v.luma.Deallocate()
-		v.chroma.Deallocate()
-		v.luma, v.chroma = nil, nil
+	if v.texture != nil {
+		v.texture.Deallocate()
+		v.texture = nil
 	}
-	for _, s := range v.shaders {
-		s.Deallocate()
+	if v.shader != nil {
+		v.shader.Deallocate()
+		v.shader = nil
 	}
-	clear(v.shaders)
 }
 
 func (v *View) draw(dst ebiten.FinalScreen, area image.Rectangle) {
@@ -92,9 +92,8 @@ func (v *View) draw(dst ebiten.FinalScreen, area image.Rectangle) {
 	if p.Width == 0 || area.Empty() {
 		return
 	}
-	if v.fresh || v.luma == nil {
-		v.luma, v.chroma = upload(v.luma, v.latest.luma), upload(v.chroma, v.latest.chroma)
-		v.fresh = false
+	if v.fresh || v.texture == nil {
+		v.texture, v.fresh = upload(v.texture, v.latest.luma, v.latest.chroma), false
 	}
 
 	place := fit(image.Pt(p.DisplaySize()), area)
@@ -102,53 +101,71 @@ func (v *View) draw(dst ebiten.FinalScreen, area image.Rectangle) {
 	if p.Rotation%180 != 0 {
 		upright.X, upright.Y = upright.Y, upright.X
 	}
-	red, green, blue := colorRows(p)
-	chroma := v.latest.chroma.size
-	dst.DrawTrianglesShader(corners(p, place), []uint16{0, 1, 2, 0, 2, 3}, v.shader(upright != image.Pt(p.Width, p.Height)),
-		&ebiten.DrawTrianglesShaderOptions{
-			Blend:  ebiten.BlendCopy,
-			Images: [4]*ebiten.Image{v.luma, v.chroma},
-			Uniforms: map[string]any{
-				"LastLuma":   []float32{float32(p.Width - 1), float32(p.Height - 1)},
-				"LastChroma": []float32{float32(chroma.X - 1), float32(chroma.Y - 2)},
-				"Red":        red[:], "Green": green[:], "Blue": blue[:],
-			},
-		})
+	v.compile(recipe{v.latest.size, v.latest.chroma.size, colorRows(p), upright != v.latest.size})
+	dst.DrawTrianglesShader(corners(&v.latest, place), []uint16{0, 1, 2, 0, 2, 3}, v.shader,
+		&ebiten.DrawTrianglesShaderOptions{Blend: ebiten.BlendCopy, Images: [4]*ebiten.Image{v.texture}})
 }
 
-func (v *View) shader(scaled bool) *ebiten.Shader {
-	if v.shaders[scaled] == nil {
-		s, err := ebiten.NewShader(fmt.Appendf(nil, "%s\nconst scaled = %t\n", shaderSource, scaled))
-		if err != nil {
-			panic(err) // the source is part of the program
-		}
-		v.shaders[scaled] = s
+// recipe is what the shader takes as constants. As uniforms they would cost a
+// software renderer a good part of its time.
+type recipe struct {
+	size, chromaTexels image.Point
+	rows               [3][4]float64
+	scaled             bool
+}
+
+func (v *View) compile(r recipe) {
+	if v.shader != nil && v.recipe == r {
+		return
 	}
-	return v.shaders[scaled]
+	source := fmt.Appendf(nil, "%s\nconst scaled = %t\n", shaderSource, r.scaled)
+	source = fmt.Appendf(source, "func lastLuma() vec2 { return vec2(%d, %d) }\n", r.size.X-1, r.size.Y-1)
+	source = fmt.Appendf(source, "func lastChroma() vec2 { return vec2(%d, %d) }\n", r.chromaTexels.X-1, r.chromaTexels.Y-2)
+	for i, name := range []string{"red", "green", "blue"} {
+		w := r.rows[i]
+		source = fmt.Appendf(source, "func %s(c vec3) float { return dot(c, vec3(%f, %f, %f)) + (%f) }\n", name, w[0], w[1], w[2], w[3])
+	}
+	shader, err := ebiten.NewShader(source)
+	if err != nil {
+		panic(err) // the source is part of the program
+	}
+	if v.shader != nil {
+		v.shader.Deallocate()
+	}
+	v.shader, v.recipe = shader, r
 }
 
-// upload writes t to img, which it replaces if the size differs.
-func upload(img *ebiten.Image, t texels) *ebiten.Image {
-	if img != nil && img.Bounds().Size() != t.size {
+// upload writes parts to img, one below the other. It replaces img if the size differs.
+func upload(img *ebiten.Image, parts ...texels) *ebiten.Image {
+	var size image.Point
+	for _, t := range parts {
+		size = image.Pt(max(size.X, t.size.X), size.Y+t.size.Y)
+	}
+	if img != nil && img.Bounds().Size() != size {
 		img.Deallocate()
 		img = nil
 	}
 	if img == nil {
 		// An image on Ebitengine's atlas would be copied once more, with padding.
-		img = ebiten.NewImageWithOptions(image.Rectangle{Max: t.size}, &ebiten.NewImageOptions{Unmanaged: true})
+		img = ebiten.NewImageWithOptions(image.Rectangle{Max: size}, &ebiten.NewImageOptions{Unmanaged: true})
 	}
-	img.WritePixels(t.pix)
+	y := 0
+	for _, t := range parts {
+		img.SubImage(image.Rect(0, y, t.size.X, y+t.size.Y)).(*ebiten.Image).WritePixels(t.pix)
+		y += t.size.Y
+	}
 	return img
 }
 
 // corners returns the vertices of place, clockwise from the top left, each with
 // the point of the picture that rotation brings there.
-func corners(p *player.Picture, place image.Rectangle) []ebiten.Vertex {
+func corners(f *frame, place image.Rectangle) []ebiten.Vertex {
+	p := &f.about
 	unit := [4]image.Point{{0, 0}, {1, 0}, {1, 1}, {0, 1}}
 	vertices := make([]ebiten.Vertex, len(unit))
 	for i, u := range unit {
 		from := unit[(i-p.Rotation/90)&3]
-		x, y := float32(from.X*p.Width), float32(from.Y*p.Height)
+		x, y := float32(from.X*f.size.X), float32(from.Y*f.size.Y)
 		vertices[i] = ebiten.Vertex{
 			DstX: float32(place.Min.X + u.X*place.Dx()), DstY: float32(place.Min.Y + u.Y*place.Dy()),
 			Custom0: x - 0.5, Custom1: y - 0.5,

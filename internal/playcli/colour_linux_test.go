@@ -15,7 +15,7 @@ import (
 func testColour(th *theatre) {
 	// Each case has strong colours of its own, which change slowly enough for the
 	// way of scaling not to matter.
-	const scene = "color=s=%s:d=0.04,format=gbrp,geq=r=128+120*sin(5*X/W+%[2]d):g=128+120*sin(4*Y/H+2*%[2]d):b=128+120*cos(3*X/W+3*Y/H),"
+	const scene = "color=s=480x270:d=0.04,format=gbrp,geq=r=128+120*sin(5*X/W+%[2]d):g=128+120*sin(4*Y/H+2*%[2]d):b=128+120*cos(3*X/W+3*Y/H),"
 	cases := []struct{ size, matrix, levels, format, more string }{
 		{"480x270", "smpte170m", "tv", "yuv420p", ""},
 		{"480x270", "smpte170m", "pc", "yuv420p", ""},
@@ -24,6 +24,7 @@ func testColour(th *theatre) {
 		{"480x270", "bt2020nc", "tv", "yuv420p10le", ""},
 		{"480x270", "bt2020nc", "pc", "yuv444p10le", ""},
 		{"224x126", "bt709", "tv", "yuv422p", ""},
+		{"1280x5600", "bt709", "tv", "yuv420p", "tall"},
 		{"360x270", "bt709", "tv", "yuv420p", "anamorphic"},
 		{"270x480", "bt709", "tv", "yuv420p", "90"},
 		{"480x270", "bt709", "tv", "yuv420p", "180"},
@@ -34,10 +35,12 @@ func testColour(th *theatre) {
 	for i, c := range cases {
 		path, matrix := filepath.Join(th.dir, fmt.Sprintf("case%d.mp4", i)), strings.TrimSuffix(c.matrix, "nc")
 		paths = append(paths, path)
-		graph := fmt.Sprintf(scene+"scale=out_color_matrix=%s:out_range=%s,format=%s", c.size, i, matrix, c.levels, c.format)
+		graph := fmt.Sprintf(scene+"scale=s=%[1]s:out_color_matrix=%[3]s:out_range=%[4]s,format=%[5]s,setsar=1", c.size, i, matrix, c.levels, c.format)
 		encoded := path
 		if c.more == "anamorphic" {
 			graph += ",setsar=4/3"
+		} else if c.more == "tall" {
+			graph += ",setdar=16/9" // too tall for a texture
 		} else if c.more != "" {
 			encoded += ".mp4"
 			turnOut = append(turnOut, "-map", fmt.Sprint(len(turnIn)/2), "-c", "copy", "-metadata:s:v", "rotate="+c.more, path)

@@ -209,9 +209,11 @@ func testKeys(th *theatre, damaged string) {
 	th.xdotool("key n")
 	th.until("the loss is reached", func() bool { n := th.Number(); return n >= 45 && n < 50 })
 	th.xdotool("mousemove 188 217 click 1")
-	th.until("the badge says that the picture is held", func() bool { return th.count(badge, lost) > 10 && th.Number() == 49 })
+	th.until("the badge says that the picture is held", func() bool { return th.count(badge, lost) > 10 })
 	// The lanes run from column 120 to 448.
 	th.xdotool("mousemove 284 217 mousedown 1")
+	th.until("the badge goes", func() bool { return th.count(badge, lost) == 0 })
+	th.xdotool("mousemove 284 100") // the time under the pointer hides the number
 	th.until("a click seeks", func() bool { n := th.Number(); return n >= 149 && n <= 151 })
 	th.xdotool("mousemove 243 100")
 	th.until("a drag seeks", func() bool { n := th.Number(); return n >= 111 && n <= 113 })
