@@ -76,7 +76,7 @@ func (info *Info) String() string {
 		s.meta(m)
 	}
 	text.Table(&s.Builder, s.rows)
-	return s.Builder.String()
+	return s.String()
 }
 
 func (s *summary) sources(info *Info) {

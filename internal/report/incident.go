@@ -99,7 +99,9 @@ func (s *source) survey(ctx context.Context, r *Report, number int, live bool) (
 	// Each pass makes sites of some hits that lie in no site yet: first those that
 	// are evidence of damage in themselves, and then, with nothing else to blame, all.
 	for _, evidence := range []func(*hit) bool{
-		func(h *hit) bool { return !s.Mapped() && h.cause != demux.TimeEstimated && (h.cause != demux.TableLost || h.bytes.Len() > 0) },
+		func(h *hit) bool {
+			return !s.Mapped() && h.cause != demux.TimeEstimated && (h.cause != demux.TableLost || h.bytes.Len() > 0)
+		},
 		func(h *hit) bool {
 			return slices.Contains([]demux.Cause{demux.Malformed, demux.HashMismatch, demux.ReferenceLost, demux.FragmentsMissing}, h.cause)
 		},

@@ -107,9 +107,13 @@ func chartOf(m measure, cells, all []Cell) chart {
 	}
 	rates = slices.Compact(rates)
 	tenths := func(v float64) float64 { return math.Round(v*10) / 10 }
-	x := func(i int) float64 { return tenths(plotLeft + (plotRight-plotLeft)*(float64(i)+0.25)/(float64(len(rates))-0.5)) }
+	x := func(i int) float64 {
+		return tenths(plotLeft + (plotRight-plotLeft)*(float64(i)+0.25)/(float64(len(rates))-0.5))
+	}
 	low, step, steps := scale(m, all)
-	y := func(v float64) float64 { return tenths(plotBottom - (plotBottom-plotTop)*(v-low)/(step*float64(steps))) }
+	y := func(v float64) float64 {
+		return tenths(plotBottom - (plotBottom-plotTop)*(v-low)/(step*float64(steps)))
+	}
 
 	ch := chart{Name: m.name, Series: make([]series, len(cells)/len(rates))}
 	const mostLabels = 10
