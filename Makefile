@@ -13,7 +13,7 @@ LDFLAGS := -s -w -X github.com/pmffplay/pmffplay/internal/version.version=$(VERS
 PORTABLE := ./pmff ./resync ./demux ./cmd/pmff
 PLATFORMS := linux/arm64 linux/arm darwin/arm64 windows/amd64
 
-.PHONY: build demo test tools lint format cross bench soak install uninstall deb clean
+.PHONY: build demo test tools lint format cross bench soak manual install uninstall deb clean
 .NOTPARALLEL:
 
 build:
@@ -53,14 +53,17 @@ soak:
 	@scripts/deps.sh build
 	$(GO) run ./bench/soak
 
-install: build
+manual:
+	$(GO) run -ldflags '$(LDFLAGS)' ./packaging/manual dist/manual
+
+install: build manual
 	@scripts/install.sh install "$(PREFIX)" "$(DESTDIR)"
 
 uninstall:
 	@scripts/install.sh uninstall "$(PREFIX)" "$(DESTDIR)"
 
 deb: BUILDFLAGS += -trimpath -buildmode=pie
-deb: build
+deb: build manual
 	@scripts/deps.sh deb
 	@scripts/deb.sh "$(VERSION)"
 
