@@ -75,7 +75,7 @@ func (s *Screen) Watch(ctx context.Context) (seen []Sighting) {
 }
 
 // Offsets returns how long after the nearest beep each picture that starts a
-// second appeared. It leaves out those at which playback began or was sought.
+// second appeared. It leaves out the first of all, which waits for the sound.
 func Offsets(seen []Sighting, beeps []time.Time, rate int) (offsets []time.Duration) {
 	for i, s := range seen {
 		if i == 0 || s.Number <= 0 || s.Number%rate != 0 || len(beeps) == 0 {

@@ -1,6 +1,7 @@
 package playcli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -13,6 +14,8 @@ import (
 	"github.com/pmffplay/pmffplay/demux"
 	"github.com/pmffplay/pmffplay/internal/input"
 	"github.com/pmffplay/pmffplay/internal/kiosk"
+	"github.com/pmffplay/pmffplay/internal/receive"
+	"github.com/pmffplay/pmffplay/internal/repair"
 )
 
 type flags struct {
@@ -22,9 +25,13 @@ type flags struct {
 	loop, pause, fullscreen, mute bool
 	volume, speed                 float64
 	latency                       time.Duration
+	report                        string
+	repair                        bool
 
-	input input.Options
-	kiosk kiosk.Options
+	input   input.Options
+	receive receive.Options
+	repairs repair.Options
+	kiosk   kiosk.Options
 }
 
 func (f *flags) add(cmd *cobra.Command) {
@@ -41,10 +48,16 @@ func (f *flags) add(cmd *cobra.Command) {
 	set.Float64Var(&f.volume, "volume", 100, "loudness in `PERCENT`, up to 130")
 	set.BoolVar(&f.mute, "mute", false, "begin muted")
 	set.Float64Var(&f.speed, "speed", 1, "play at `FACTOR` times the normal speed, from 0.125 to 8")
+	set.StringVar(&f.report, "report", "", "write the playback's quality to `FILE`: JSON, or .html, .xml or .txt")
 	f.input.AddInitFlag(set)
 	f.input.AddSourceFlags(set)
 
+	set.BoolVar(&f.repair, "repair", false, "fetch lost bytes over HTTP, ahead of playback")
+	f.repairs.AddFlags(set)
+
+	set.StringVar(&f.receive.Record, "record", "", "live: keep what is received in `FILE`")
 	set.DurationVar(&f.latency, "latency", 200*time.Millisecond, "live: `TIME` to keep in reserve against late packets")
+	f.receive.AddFlags(set)
 	f.kiosk.AddFlags(set)
 
 	for name, values := range map[string][]string{"loss": {"conceal", "clean", "skip"}, "gaps": {"jump", "hold"}} {
@@ -53,7 +66,7 @@ func (f *flags) add(cmd *cobra.Command) {
 	}
 }
 
-func (f *flags) validate(_ *pflag.FlagSet) error {
+func (f *flags) validate(set *pflag.FlagSet) error {
 	switch {
 	case f.gaps != "jump" && f.gaps != "hold":
 		return fmt.Errorf("unknown --gaps %q: use jump or hold", f.gaps)
@@ -63,10 +76,12 @@ func (f *flags) validate(_ *pflag.FlagSet) error {
 		return errors.New("--speed must be from 0.125 to 8")
 	case f.latency <= 0 || f.latency > time.Minute:
 		return errors.New("--latency must be a time of up to a minute, such as 200ms")
+	case !f.repair && (set.Changed("url") || set.Changed("allow-host") || set.Changed("budget")):
+		return errors.New("--url, --allow-host and --budget need --repair")
 	case f.kiosk.Enabled && f.start > 0:
 		return errors.New("--start does not go with --kiosk, which plays its items whole")
 	}
-	return f.kiosk.Validate()
+	return cmp.Or(f.repairs.Validate(), f.kiosk.Validate())
 }
 
 // position is a flag's time: seconds, [hours:]minutes:seconds, or 1m30s.

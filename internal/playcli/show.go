@@ -3,13 +3,19 @@ package playcli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pmffplay/pmffplay/internal/input"
 	"github.com/pmffplay/pmffplay/internal/kiosk"
+	"github.com/pmffplay/pmffplay/internal/receive"
+	"github.com/pmffplay/pmffplay/internal/tap"
 	"github.com/pmffplay/pmffplay/player"
 	"github.com/pmffplay/pmffplay/pmff"
 )
@@ -30,7 +36,8 @@ type show struct {
 
 	player *player.Player
 	// silence is why there is no sound, until that has been told.
-	silence error
+	silence    error
+	receptions atomic.Int64
 }
 
 func (s *show) run(ctx context.Context) error {
@@ -45,11 +52,16 @@ func (s *show) run(ctx context.Context) error {
 		defer k.Close()
 		s.note, s.console.terminal = k.Note, false
 	}
-	s.input.Notify = s.note
+	s.connect()
 	header, err := s.input.Header(ctx)
 	if err != nil {
 		return err
 	}
+	w, err := s.newWatcher()
+	if err != nil {
+		return err
+	}
+	ctx = tap.With(ctx, w.open)
 
 	o := player.Options{Sink: s.desktop.Sink, Policy: s.policy, Init: header, HoldGaps: s.gaps == "hold", Latency: s.latency}
 	if o.Speaker, s.silence = s.desktop.OpenSpeaker(); s.silence != nil {
@@ -60,7 +72,39 @@ func (s *show) run(ctx context.Context) error {
 	} else {
 		err = s.runDesktop(ctx, o)
 	}
+	if failed := w.close(); failed != nil {
+		return failed
+	}
+	if err == nil && k == nil && w.recordingFailed.Load() {
+		return errTold
+	}
 	return err
+}
+
+// connect joins the inputs to the receiver, and all of them to the user.
+func (s *show) connect() {
+	s.input.Notify, s.receive.Notify, s.repairs.Notify = s.note, s.note, s.note
+	s.receive.Paced = true
+	s.receive.Status = func(stats receive.Stats) { s.console.status(stats.String()) }
+	s.input.Live = &input.Live{
+		Is:   receive.IsLive,
+		Open: s.openLive,
+	}
+}
+
+// openLive gives each reception after the first a recording of its own, such as
+// tonight.2.pmff, so that a restart does not write over the one before.
+func (s *show) openLive(ctx context.Context, source string) (*pmff.File, error) {
+	o := s.receive
+	if n := s.receptions.Add(1); n > 1 && o.Record != "" {
+		ext := filepath.Ext(o.Record)
+		o.Record = fmt.Sprintf("%s.%d%s", strings.TrimSuffix(o.Record, ext), n, ext)
+	}
+	f, err := receive.Open(ctx, source, o)
+	if err != nil {
+		s.receptions.Add(-1)
+	}
+	return f, err
 }
 
 func (s *show) item(it input.Item) player.Item {
@@ -118,6 +162,9 @@ func (s *show) runKiosk(ctx context.Context, k *kiosk.Kiosk, o player.Options) e
 
 func (s *show) runDesktop(ctx context.Context, o player.Options) error {
 	items := s.items(ctx, s.args)
+	if s.receive.Record != "" && !slices.ContainsFunc(items, func(it player.Item) bool { return it.Live }) {
+		return errors.New("--record needs a live input: flute://ADDRESS:PORT or an SDP file")
+	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	started := make(chan struct{})
