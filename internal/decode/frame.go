@@ -92,8 +92,9 @@ func (f *Frame) Black() (*Frame, error) {
 	}
 	for i, plane := range black.Planes {
 		level := levels[i] << (f.Depth - 8)
-		for at := range plane {
-			plane[at] = byte(level >> (at % f.SampleSize() * 8))
+		done := copy(plane, []byte{byte(level), byte(level >> 8)}[:f.SampleSize()])
+		for done < len(plane) {
+			done += copy(plane[done:], plane[:done])
 		}
 	}
 	return black, nil

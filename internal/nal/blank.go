@@ -18,6 +18,9 @@ type Blank struct {
 	Keep []int
 }
 
+// maxBlankArea is beyond every level, and bounds the work that a false SPS can cause.
+const maxBlankArea = 1 << 26
+
 // BlankUnits returns a PPS of an identifier that s does not use and a slice that codes
 // b, or nil if b's sequence is of a kind for which none can be written.
 func (s *Stream) BlankUnits(b Blank) [][]byte {
@@ -29,7 +32,7 @@ func (s *Stream) BlankUnits(b Blank) [][]byte {
 		id--
 	}
 	switch q := b.Sequence; {
-	case q.tools.unknown || q.separatePlanes || s.pictures[id].known:
+	case q.tools.unknown || q.separatePlanes || s.pictures[id].known || q.blocks > maxBlankArea/(q.BlockSize*q.BlockSize):
 		return nil
 	case s.hevc:
 		return [][]byte{hevcBlankSet(id, q), hevcBlankSlice(id, b)}

@@ -87,3 +87,27 @@ func TestNothingIsShownBeforeTheFirstKeyFrame(t *testing.T) {
 		}
 	}
 }
+
+// What is lost of a key frame that nothing else resembles takes its colours from
+// what arrived: not grey, and not the scene before.
+func TestCutKeyFrameOfANewScene(t *testing.T) {
+	const scenes = "nullsrc=size=192x192:rate=25:duration=0.8,geq=lum='if(lt(N,15),40,200)+random(1)*20':cb=90:cr=160"
+	for _, options := range []string{x264 + "-bf 0", x265 + ":bframes=0:scenecut=0"} {
+		source := testutil.Read(t, encode(t, scenes, options))
+		all := samples(t, source, demux.Video)
+		var o damage.Options
+		for _, s := range []*demux.Sample{all[0], all[15]} {
+			o.Drop = append(o.Drop, pmff.Range{Start: s.Offset + int64(s.Size)*2/3, End: bytesOf(s).End})
+		}
+		d, track := open(t, damaged(t, source, o), demux.Conceal, demux.Video)
+		var corners []int
+		readAll(t, d, pipeline.Options{Video: track}, func(out pipeline.Output) {
+			corners = append(corners, int(out.Picture.Row(0, 191)[191]), int(out.Picture.Row(1, 95)[95]))
+		})
+		for i, want := range map[int]int{0: 50, 1: 90, 30: 210, 31: 90} {
+			if len(corners) != 40 || corners[i] < want-12 || corners[i] > want+12 {
+				t.Fatalf("%s: the corners are %v", options, corners)
+			}
+		}
+	}
+}
