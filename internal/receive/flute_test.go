@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/url"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -311,6 +312,46 @@ func TestLivePlaysAgainWhenTheSenderRestarts(t *testing.T) {
 		twice := once.then(pause, once)
 		same(t, "played", twice.receive(t, played).media(t).exact(demux.Video), slices.Repeat(want, 2))
 		same(t, "recorded", twice.receive(t, fromSocket).media(t).exact(demux.Video), want)
+	}
+}
+
+func TestLongSessionKeepsItsOrder(t *testing.T) {
+	const count = 4200 // more objects than a receiver holds
+	carousel, a := alc{tsi: 1, toi: 1, symbol: 100, block: 9, fti: true}, alc{tsi: 2, symbol: 100, block: 9, fti: true}
+	var packets [][]byte
+	for range count {
+		a = a.next()
+		packets = append(packets, carousel.packets([]byte("kept alive"))[0], a.packets([]byte("passing"))[0])
+	}
+	sources := fluteTrace(t, packets).receive(t, fromCapture).open(t).Sources()
+	for i, s := range sources {
+		if want := fmt.Sprintf("unnamed:tsi-%d#toi=%d", min(i+1, 2), max(i, 1)); s.Name() != want || len(sources) != count+1 {
+			t.Fatalf("source %d of %d is %s", i, len(sources), s.Name())
+		}
+	}
+}
+
+func TestObjectLargerThanMemory(t *testing.T) {
+	const symbol, count = 60000, 1200
+	a, packet := alc{tsi: 1, toi: 1, symbol: symbol, block: count, fti: true}, pattern(symbol, 1)
+	path := filepath.Join(t.TempDir(), "large.paff")
+	c, err := (&reception{source: newTrace(t, gpacSource).source}).newConsumer(store.Options{Path: path}, false)
+	must(t, err)
+	for i := range count {
+		if i != 7 && i != count-7 {
+			must(t, c.receiver.Packet(udp.Packet{Time: time.Unix(0, int64(i)), Data: slices.Concat(a.header(symbol*count), field(uint64(i), 4), packet)}))
+		}
+	}
+	must(t, c.close())
+	f, err := pmff.Open(path)
+	must(t, err)
+	defer f.Close()
+	s, last := f.Sources()[0], make([]byte, symbol)
+	_, err = s.ReadAt(last, symbol*(count-1))
+	must(t, err)
+	holes := fmt.Sprint(s.Holes(nil, pmff.Range{End: s.Size()}))
+	if holes != "[{{420000 480000} false false} {{71580000 71640000} false false}]" || !bytes.Equal(last, packet) || len(f.Sources()) != 1 || c.tally.Lost != 2 {
+		t.Errorf("%d sources, %d packets lost, holes %s", len(f.Sources()), c.tally.Lost, holes)
 	}
 }
 

@@ -43,7 +43,7 @@ type Options struct {
 	Stdout io.Writer
 	// Notify hears of what is wrong but does not stop reception, and Status gets the
 	// counts twice a second. Either may be nil. Under Open they are called from
-	// another goroutine, one call at a time.
+	// other goroutines, and neither while a call of it is still running.
 	Notify func(string)
 	Status func(Stats)
 	// Network is the system's if nil.

@@ -285,6 +285,18 @@ func TestParameterSetsInBandOnly(t *testing.T) {
 	}
 }
 
+func TestVideoThatStartsLongAfterTheSound(t *testing.T) {
+	tr := sendRTP(t, testutil.Vector("sources/av.mp4"), 1400).without(func(_ int, p udp.Packet) bool {
+		return p.Endpoint == videoData && p.Time.Before(time.Unix(5, 5e8))
+	})
+	tr.media[0].Parameters = nil
+	eachMode(t, func(t *testing.T, m mode) {
+		got := tr.receive(t, m).media(t)
+		same(t, "pictures", got.exact(demux.Video), sums(t, "sources/av.mp4", demux.Video)[150:])
+		same(t, "sound", got.exact(demux.Audio), sums(t, "sources/av.mp4", demux.Audio))
+	})
+}
+
 func soundTrace(t *testing.T, format string, packets ...[]byte) trace {
 	tr := newTrace(t, saveFile(t, "a.sdp", []byte("m=audio 5004 RTP/AVP 97\na=rtpmap:97 "+format)))
 	for i, data := range packets {

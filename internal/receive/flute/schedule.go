@@ -94,9 +94,8 @@ func (r *Receiver) makeRoom() {
 	if r.held > maxHeld {
 		for _, pending := range []bool{false, true} {
 			for _, o := range r.objects {
-				if r.held > memory && o.pending == pending && (o.bytes > 0 || o.condemned != nil) {
-					arriving := !o.ending && r.now.Sub(o.last) < overtakenAfter
-					r.write(o, !arriving)
+				if r.held > memory && o.pending == pending {
+					r.hurry(o)
 					o.release()
 					r.account(o)
 				}
@@ -115,7 +114,26 @@ func (r *Receiver) makeRoom() {
 			doomed[o], held = true, held-o.cost
 		}
 	}
+	// What stays must not be overtaken: it may be the others' init segment.
+	left := len(doomed)
+	for _, o := range r.objects {
+		if doomed[o] && r.heard(o) {
+			r.write(o, true)
+		} else if left > 0 && o.whole() {
+			r.hurry(o)
+		}
+		if doomed[o] {
+			left--
+		}
+	}
 	r.forget(func(o *object) bool { return doomed[o] })
+}
+
+// hurry writes what there is of an object before its time.
+func (r *Receiver) hurry(o *object) {
+	if r.heard(o) {
+		r.write(o, o.whole() || o.ending || r.now.Sub(o.last) >= overtakenAfter)
+	}
 }
 
 // seen returns when the object was last heard of.

@@ -122,7 +122,7 @@ func (r *Receiver) write(o *object, final bool) {
 		o.media = false
 	case again && (r.options.Live || o.file != r.file || c.corrupt):
 		// Its time has passed, or its file is closed.
-	case r.options.Live && !media:
+	case r.options.Live && !media && first:
 		o.url = c.entry.location
 	default:
 		r.emitObject(o, c, final || !o.layout.valid() || c.entry.encoding != "" || c.corrupt)

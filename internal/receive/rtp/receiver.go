@@ -42,7 +42,7 @@ func (o Options) waits() (w waits) {
 	const ms, s = time.Millisecond, time.Second
 	switch {
 	case o.Live:
-		w = waits{packet: 80 * ms, picture: 150 * ms, sets: 2 * s}
+		w = waits{packet: 80 * ms, picture: 150 * ms, sets: 12 * s}
 	case o.Patient:
 		w = waits{packet: 3 * s, picture: 10 * s, start: 15 * s, sets: 30 * s, fragment: 30 * s}
 	default:
@@ -207,8 +207,11 @@ func (r *Receiver) canStart(final bool) bool {
 	bytes := 0
 	for _, t := range r.tracks {
 		if len(t.ready) == 0 {
-			if wait = max(wait, r.waits.start); t.currentSets() == nil && t.video() {
+			wait = max(wait, r.waits.start)
+			if t.video() && t.currentSets() == nil && t.reorder.started {
 				wait = r.waits.sets
+			} else if t.video() && t.currentSets() == nil {
+				wait = max(wait, r.waits.sets/6) // it may not be sent at all
 			}
 			continue
 		}

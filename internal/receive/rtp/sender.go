@@ -103,7 +103,10 @@ func (s *Sender) describe() (kind, encoding string, parameters []string) {
 	case "opus":
 		return "audio", "opus/48000/2", []string{fmt.Sprintf("sprop-stereo=%d", f.Channels/2)}
 	}
-	return "audio", fmt.Sprintf("MPEG4-GENERIC/%d/%d", s.Clock, f.Channels), []string{
+	// Many muxers put two channels in the sample entry, whatever the sound has.
+	aac := aacFormat{config: f.Config}
+	aac.readConfig()
+	return "audio", fmt.Sprintf("MPEG4-GENERIC/%d/%d", s.Clock, aac.channels), []string{
 		"streamtype=5", "profile-level-id=1", "mode=AAC-hbr", "sizelength=13", "indexlength=3", "indexdeltalength=3", fmt.Sprintf("config=%X", f.Config),
 	}
 }
