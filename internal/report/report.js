@@ -238,8 +238,10 @@ function enliven(root, data) {
   drawAxes();
   if (incidents.length) {
     turnTo(0);
-    const pictures = heads.length - 2;
-    light(order.reduce((worst, i) => (incidents[i][1][pictures] > incidents[worst][1][pictures] ? i : worst)));
+    // Start with the worst: by pictures, and then by samples.
+    const more = (/** @type {number} */ a, /** @type {number} */ b, /** @type {number} */ column) =>
+      incidents[a][1][column] - incidents[b][1][column];
+    light(order.reduce((worst, i) => ((more(i, worst, heads.length - 2) || more(i, worst, heads.length - 3)) > 0 ? i : worst)));
   }
 }
 

@@ -187,7 +187,7 @@ type column struct {
 }
 
 // incidentColumns names what cells returns. The page's script relies on the
-// first three and the last two.
+// first three and the last three.
 func incidentColumns() []column {
 	return []column{
 		{"#", true},
