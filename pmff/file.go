@@ -39,6 +39,7 @@ func New(s Storage, o Options) (*File, error) {
 		f.closers = append(f.closers, closerFunc(o.OnClose))
 	}
 	_, growing := s.(Growing)
+	f.scanner.batches = !growing
 	if err := f.update(!growing); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
@@ -130,6 +131,7 @@ func (f *File) update(final bool) error {
 	if f.ended {
 		return nil
 	}
+	f.layout.begin()
 	items, err := f.scanner.scan(final)
 	if err == nil {
 		err = f.layout.place(items, final)

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pmffplay/pmffplay/internal/box"
+	"github.com/pmffplay/pmffplay/internal/pbox"
 	"github.com/pmffplay/pmffplay/internal/testutil"
 	"github.com/pmffplay/pmffplay/pmff"
 )
@@ -153,5 +155,40 @@ func TestOnCloseRunsOnceAfterThePipeCloses(t *testing.T) {
 	}
 	if first, second := f.Close(), f.Close(); !errors.Is(first, io.ErrClosedPipe) || second != nil || calls != 1 {
 		t.Errorf("got %v, then %v, in %d calls", first, second, calls)
+	}
+}
+
+// A long file is placed in batches, which must not change what its boxes mean.
+func TestLongFilesInAnyLayout(t *testing.T) {
+	const n = 700
+	var source []byte
+	for i := range n {
+		source = append(source, box.Make("mdat", box.Words(uint32(i)))...)
+	}
+	describe := func(offset int) []byte { return pseg([]pbox.Chunk{{Present: true, Size: 12, Offset: int64(offset)}}) }
+	size := len(describe(0))
+	for name, step := range map[string]func(i int, b []byte) []byte{
+		"segment first": func(_ int, b []byte) []byte { return append(describe(size), b...) },
+		"segment last":  func(_ int, b []byte) []byte { return slices.Concat(b, describe(-12)) },
+		"some without": func(i int, b []byte) []byte {
+			if i%300 == 299 {
+				return b
+			}
+			return append(describe(size), b...)
+		},
+		"segments at the end": func(i int, _ []byte) []byte {
+			if i == 0 {
+				return slices.Concat(source, describe(-len(source)))
+			}
+			return describe(12*i - len(source) - size*i)
+		},
+	} {
+		file := box.Make("ftyp", []byte("pmff\x00\x00\x00\x00pmff"))
+		for i := range n {
+			file = append(file, step(i, source[12*i:][:12])...)
+		}
+		if !bytes.Equal(contentOf(t, reopen(t, file)[0]), source) {
+			t.Errorf("%s: the content differs", name)
+		}
 	}
 }

@@ -23,15 +23,22 @@ type IndexedBox struct {
 // indexed locates a 'bidx', which is read only when asked for.
 type indexed struct {
 	Range
-	typ   box.Type
-	body  Range  // in the partial file
-	held  []byte // the body, where the storage will not keep it
-	group *indexGroup
+	typ      box.Type
+	bodySize int32
+	bodyAt   int64 // in the partial file
+	group    *indexGroup
 }
 
 type indexGroup struct {
 	Range
+	*groupBytes // nil if there are none, as for most of a long file's many groups
+}
+
+type groupBytes struct {
 	integrity []byte
+	// held is the body of 'fidx', from heldAt on, where the storage will not keep it.
+	held   []byte
+	heldAt int64
 }
 
 // Index returns the first indexed box that ends after off. ok is false when
@@ -41,13 +48,18 @@ func (s *Source) Index(off int64) (b IndexedBox, ok bool, err error) {
 	if !ok {
 		return b, false, nil
 	}
-	b = IndexedBox{Range: x.Range, Type: x.typ.String(), Entry: x.held, Group: x.group.Range, Integrity: x.group.integrity}
+	b = IndexedBox{Range: x.Range, Type: x.typ.String(), Group: x.group.Range}
+	if g := x.group.groupBytes; g != nil {
+		if b.Integrity = g.integrity; g.held != nil {
+			b.Entry = g.held[x.bodyAt-g.heldAt:][:x.bodySize:x.bodySize]
+		}
+	}
 	if b.End >= maxSourceSize {
 		b.End, b.Group.End = max(size, b.Start), max(size, b.Start)
 	}
 	if b.Entry == nil {
-		b.Entry = make([]byte, x.body.Len())
-		err = readFull(s.file.storage, b.Entry, x.body.Start)
+		b.Entry = make([]byte, x.bodySize)
+		err = readFull(s.file.storage, b.Entry, x.bodyAt)
 	}
 	return b, err == nil, err
 }
@@ -66,27 +78,31 @@ func (s *Source) indexAt(off int64) (indexed, int64, bool) {
 // is dense, so it ends at the first entry that cannot be read.
 func parseFileIndex(body []byte, bodyAt int64, hold bool) []indexed {
 	var list []indexed
-	group := new(indexGroup)
+	group, kept := new(indexGroup), groupBytes{heldAt: bodyAt}
+	if hold {
+		kept.held = slices.Clone(body)
+	}
+entries:
 	for b := range box.Each(body) {
 		switch b.Type.String() {
 		case "dint":
-			group.integrity = slices.Clone(b.Body)
+			kept.integrity = slices.Clone(b.Body)
 		case "bidx":
 			h, err := box.ParseHeader(b.Body)
 			if err != nil || group.End >= maxSourceSize || len(list) == maxChunks {
-				group.integrity = nil
-				return list
+				kept.integrity = nil
+				break entries
 			}
 			if h.Size == 0 || h.Size > maxSourceSize {
 				h.Size = maxSourceSize
 			}
 			at := bodyAt + int64(b.Offset+b.Len)
-			x := indexed{Range: Range{group.End, group.End + h.Size}, typ: h.Type, body: Range{at, at + int64(len(b.Body))}, group: group}
-			if hold {
-				x.held = slices.Clone(b.Body)
-			}
+			x := indexed{Range: Range{group.End, group.End + h.Size}, typ: h.Type, bodySize: int32(len(b.Body)), bodyAt: at, group: group}
 			list, group.End = append(list, x), x.End
 		}
+	}
+	if hold || kept.integrity != nil {
+		group.groupBytes = new(kept)
 	}
 	return list
 }

@@ -2,16 +2,12 @@ package pmff
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"math"
 	"slices"
 	"sort"
 
 	"github.com/pmffplay/pmffplay/internal/pbox"
-	"github.com/pmffplay/pmffplay/internal/segmap"
 )
 
 // layout turns the items of a partial file into the extents of its sources.
@@ -34,25 +30,57 @@ type layout struct {
 	stores map[uint16]*store // by data reference index
 }
 
-// store is the partial file itself, or a file named by 'dref'.
-type store struct {
-	from    io.ReaderAt // a pointer, so that extents can compare it
-	storage Storage
-	used    int64
+// begin starts an update, which place ends.
+func (l *layout) begin() { l.touched, l.shiftable = map[*Source]struct{}{}, -1 }
+
+// placeEarly places the first items of a file that is read all at once, so that a
+// long one need not be held parsed. It declines if a box among them has no segment
+// yet, since a later one may claim it.
+func (l *layout) placeEarly(items []item) (placed bool, err error) {
+	l.claim(items)
+	if slices.ContainsFunc(items, func(it item) bool { return it.kind == looseBytes && !overlaps(l.claimed, it.Range) }) {
+		return false, nil
+	}
+	err = l.take(items)
+	l.claimed = slices.DeleteFunc(l.claimed, func(r Range) bool { return r.End <= l.file.scanner.pos })
+	if s, sc := l.current, &l.file.scanner; s != nil && len(l.file.sources) == 1 {
+		share := float64(sc.pos) / float64(sc.size)
+		s.data, s.entries = reserve(s.data, share), reserve(s.entries, share)
+		s.index, s.segments = reserve(s.index, share), reserve(s.segments, share)
+	}
+	return true, err
 }
 
-// maxReuse bounds how often chunks may use the same stored bytes, on average.
-// Without it a small file could describe terabytes of received data.
-const maxReuse = 4
+// reserve makes room for a whole file's table, of which list is that share. The
+// copies that append leaves behind would take more memory than the table does.
+func reserve[T any](list []T, share float64) []T {
+	const maxLeap, spare = 32, 1.1
+	if n := len(list); cap(list)-n < 2*batchSize {
+		return append(make([]T, 0, 2*batchSize+int(float64(n)*min(spare/share, maxLeap))), list...)
+	}
+	return list
+}
 
 func (l *layout) place(items []item, final bool) error {
-	l.touched, l.shiftable = map[*Source]struct{}{}, -1
 	defer func() {
 		for s := range l.touched {
 			s.settle()
 		}
 	}()
 	l.claim(items)
+	if err := l.take(items); err != nil {
+		return err
+	}
+	if final || !l.describes {
+		l.flush(math.MaxInt64)
+	}
+	keep := min(l.needed(), l.file.scanner.pos)
+	l.claimed = slices.DeleteFunc(l.claimed, func(r Range) bool { return r.End <= keep })
+	return nil
+}
+
+// take adds claimed items to their sources.
+func (l *layout) take(items []item) error {
 	for _, it := range items {
 		switch it.kind {
 		case looseBytes:
@@ -77,11 +105,6 @@ func (l *layout) place(items []item, final bool) error {
 		}
 	}
 	l.waiting = slices.DeleteFunc(l.waiting, l.isClaimed)
-	if final || !l.describes {
-		l.flush(math.MaxInt64)
-	}
-	keep := min(l.needed(), l.file.scanner.pos)
-	l.claimed = slices.DeleteFunc(l.claimed, func(r Range) bool { return r.End <= keep })
 	return nil
 }
 
@@ -271,7 +294,7 @@ func (l *layout) segment(it item) error {
 	}
 	l.describe(s, g, start)
 	if l.file.pipe == nil {
-		s.segments = append(s.segments, segmap.Segment{At: it.Start, Start: start, End: l.cursor, Flags: g.header.Flags, Store: st.storage})
+		s.segments = append(s.segments, placement{it.Start, Range{start, l.cursor}, g.header.Flags, g.location.DataReference})
 	}
 	s.last = s.last || g.header.Flags&pbox.LastSegment != 0
 	return nil
@@ -372,43 +395,4 @@ func (l *layout) describe(s *Source, g *segment, start int64) {
 		s.priorities = append(s.priorities, Priority{Range{at, at + int64(p.Length)}, int(p.Level)})
 	}
 	s.addIndex(g.index, start)
-}
-
-func (l *layout) self() *store {
-	st, _ := l.store(0)
-	return st
-}
-
-// store returns the storage for a data reference index. One that is absent has
-// lost its bytes; one that may not or cannot be opened is an error.
-func (l *layout) store(index uint16) (*store, error) {
-	if st := l.stores[index]; st != nil {
-		return st, nil
-	}
-	f, st := l.file, new(store)
-	switch {
-	case index == 0:
-		st.storage = f.storage
-	case l.info != nil && int(index) <= len(l.info.references):
-		location := l.info.references[index-1].Location
-		if f.options.External == nil {
-			return nil, fmt.Errorf("its data lies in %q, which cannot be reached from this kind of input", location)
-		}
-		s, err := f.options.External(location)
-		if err == nil {
-			f.own(s)
-			st.storage = s
-		} else if !errors.Is(err, fs.ErrNotExist) || len(l.info.references) == 1 {
-			return nil, fmt.Errorf("its data lies in %q: %w", location, err)
-		}
-	}
-	st.from = &struct{ io.ReaderAt }{st.storage}
-	if index == 0 && f.pipe != nil {
-		st.from = f.pipe
-	}
-	if l.stores == nil {
-		l.stores = map[uint16]*store{}
-	}
-	l.stores[index] = st
-	return st, nil
 }

@@ -19,6 +19,9 @@ const (
 	maxFileType    = 4096
 )
 
+// batchSize is how many items are gathered before they are placed early.
+const batchSize = 256
+
 // item is one top-level box of the partial file that bears on a source.
 type item struct {
 	Range // in the partial file
@@ -54,6 +57,7 @@ type scanner struct {
 	size     int64 // of the storage at the last scan
 	pos      int64
 	detected bool
+	batches  bool  // items may be placed before the scan ends
 	lastData Range // the latest 'pdat', until a segment points into it
 	reach    int64 // the furthest stored byte that a segment points at
 	count    int   // against maxChunks
@@ -111,6 +115,13 @@ func (sc *scanner) scan(final bool) (items []item, err error) {
 		}
 		if sc.pos == at {
 			break
+		}
+		if n := len(items); sc.batches && n >= batchSize && items[n-1].kind == partialSegment {
+			if sc.batches, err = sc.file.layout.placeEarly(items); err != nil {
+				return nil, err
+			} else if sc.batches {
+				items = items[:0]
+			}
 		}
 	}
 	if final && sc.lastData.Len() > 0 && sc.reach <= sc.lastData.Start {

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/pmffplay/pmffplay/internal/pbox"
-	"github.com/pmffplay/pmffplay/internal/segmap"
 )
 
 // Source is one original file, as far as it arrived. All offsets count in the
@@ -31,7 +30,7 @@ type Source struct {
 	entries    []int64
 	priorities []Priority
 	index      []indexed
-	segments   []segmap.Segment
+	segments   []placement
 }
 
 // extent says where a range of a source is stored.

@@ -54,7 +54,7 @@ func (x *indexer) sum(list ...pmff.Range) ([]byte, error) {
 }
 
 func (x *indexer) entry(b outline.Box) (e pmff.IndexEntry, err error) {
-	if e.Header, err = x.source.load(pmff.Range{Start: b.Start, End: b.Start + int64(b.Header.Len)}); err != nil {
+	if e.Header, err = x.source.load(pmff.Range{Start: b.Start, End: b.Start + int64(b.HeaderLen)}); err != nil {
 		return e, err
 	}
 	if x.full && b.Is("ftyp", "styp", "moov", "sidx", "moof") {

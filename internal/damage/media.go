@@ -109,7 +109,7 @@ func (o *original) priorities(r pmff.Range) []pmff.Priority {
 		case b.Is("styp", "sidx", "moof"):
 			list = append(list, pmff.Priority{Range: b.Range, Level: levelFragment})
 		case b.Is("mdat"):
-			list = append(list, pmff.Priority{Range: pmff.Range{Start: b.Start, End: b.Start + int64(b.Header.Len)}, Level: levelFragment})
+			list = append(list, pmff.Priority{Range: pmff.Range{Start: b.Start, End: b.Start + int64(b.HeaderLen)}, Level: levelFragment})
 		}
 	}
 	slices.SortFunc(list, func(a, b pmff.Priority) int { return cmp.Compare(a.Start, b.Start) })

@@ -36,7 +36,12 @@ func survey(ctx context.Context, s *pmff.Source, base int64) (*original, error) 
 	size := s.Size()
 	all := pmff.Range{End: size}
 	o := &original{Source: s, base: base, holes: ranges.Holes(s, all), gaps: ranges.Gaps(s), held: ranges.Held(s)}
-	o.boxes = slices.Collect(outline.Boxes(o.held, size, s.EntryPoints()))
+	// Counting first saves the memory that a growing list would leave behind.
+	boxes, n := outline.Boxes(o.held, size, s.EntryPoints()), 0
+	for range boxes {
+		n++
+	}
+	o.boxes = slices.AppendSeq(make([]outline.Box, 0, n), boxes)
 	return o, ctx.Err()
 }
 
@@ -148,17 +153,17 @@ func (all originals) find(path string) (pmff.Range, error) {
 func (o *original) descend(b outline.Box, steps []step) (pmff.Range, error) {
 	for _, s := range steps {
 		parent, seen := b, 0
-		for at := b.Start + int64(b.Header.Len); at < parent.End && seen < s.n && pbox.HoldsOnlyBoxes(parent.Header.Type); at = b.End {
+		for at := b.Start + int64(b.HeaderLen); at < parent.End && seen < s.n && pbox.HoldsOnlyBoxes(parent.Type); at = b.End {
 			h, ok := pwrite.HeaderAt(o.held, at)
 			if !ok || h.Size == 0 || h.Size > parent.End-at {
 				break
 			}
-			if b = (outline.Box{Range: pmff.Range{Start: at, End: at + h.Size}, Header: h}); b.Is(s.typ) {
+			if b = outline.At(at, h); b.Is(s.typ) {
 				seen++
 			}
 		}
 		if seen < s.n {
-			return pmff.Range{}, fmt.Errorf("its %q has %d of type %q", parent.Header.Type.String(), seen, s.typ)
+			return pmff.Range{}, fmt.Errorf("its %q has %d of type %q", parent.Type.String(), seen, s.typ)
 		}
 	}
 	return b.Range, nil

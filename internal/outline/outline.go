@@ -23,11 +23,17 @@ const (
 // Box is a top-level box and where it lies. It may overrun the source.
 type Box struct {
 	pmff.Range
-	Header box.Header
+	Type      box.Type
+	HeaderLen int32
+}
+
+// At returns the box with header h at an offset.
+func At(off int64, h box.Header) Box {
+	return Box{pmff.Range{Start: off, End: off + h.Size}, h.Type, int32(h.Len)}
 }
 
 // Is reports whether the box has one of the types.
-func (b Box) Is(types ...string) bool { return slices.Contains(types, b.Header.Type.String()) }
+func (b Box) Is(types ...string) bool { return slices.Contains(types, b.Type.String()) }
 
 // Boxes yields the top-level boxes whose headers arrived, resuming after a lost
 // one at the next of the sorted entry points. A source of another format has none.
@@ -44,7 +50,7 @@ func Boxes(held pwrite.Pieces, size int64, entries []int64) iter.Seq[Box] {
 				at = entries[i]
 				continue
 			}
-			b := Box{pmff.Range{Start: at, End: at + h.Size}, h}
+			b := At(at, h)
 			if h.Size == 0 {
 				b.End = size
 			}
