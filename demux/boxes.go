@@ -61,7 +61,7 @@ func (l *lane) report(b resync.Box) {
 	if b.Method == "" || d.skimming || b.Start == l.losses.reported && b.Start > 0 {
 		return
 	}
-	e := &Resync{Source: l.source(), Bytes: b.Range, Method: b.Method}
+	e := Resync{Source: l.source(), Bytes: b.Range, Method: b.Method}
 	switch {
 	case b.Type == "":
 		l.losses.reported = b.End
@@ -70,7 +70,23 @@ func (l *lane) report(b resync.Box) {
 	default:
 		e.Box = b.Type
 	}
-	d.notes = append(d.notes, e)
+	// A flood of false boxes is reported as one stretch.
+	const itemized = 8
+	if l.barren++; l.barren <= itemized {
+		d.notes = append(d.notes, new(e))
+	} else if l.flood.Source == nil {
+		l.flood = e
+	} else {
+		l.flood.Bytes.End, l.flood.Box, l.flood.Method = e.Bytes.End, "", e.Method
+	}
+}
+
+// endFlood is called when samples are found again, or the source ends.
+func (l *lane) endFlood() {
+	if l.flood.Source != nil {
+		l.demuxer.notes = append(l.demuxer.notes, new(l.flood))
+	}
+	l.barren, l.flood = 0, Resync{}
 }
 
 // noteSlips counts the losses of unknown size from the start of r up to its end.

@@ -12,8 +12,12 @@ import (
 	"github.com/pmffplay/pmffplay/resync"
 )
 
-// maxMoof bounds the bytes of a 'moof' that are read.
-const maxMoof = 32 << 20
+const (
+	// maxMoof bounds the bytes of a 'moof' that are read.
+	maxMoof = 32 << 20
+	// smallestRow is the size of a row of 'trun' that has any field of its own.
+	smallestRow = 4
+)
 
 // openFragment is a 'moof' that has been read, while its 'mdat' is awaited. Its
 // memory serves one fragment after another.
@@ -57,14 +61,13 @@ func (l *lane) openFragment(ctx context.Context, b resync.Box) error {
 		}
 		f.condemn(integrity.Condemned(results).Within(b.Range))
 	}
-	l.rowCredit = min(l.rowCredit+4*len(data), mp4.MaxFragmentSamples)
 	l.parse(b)
 	if !s.Mapped() {
 		if err := l.findZeroedRows(b); err != nil {
 			return err
 		}
 	}
-	l.rowCredit -= len(f.Samples)
+	l.rowCredit -= max(len(f.Samples)-len(data)/smallestRow, 0)
 	f.moof, f.leadIn = b, l.chainStart
 	if _, end := f.Extent(); !f.Broken && b.Method != resync.ByChildren {
 		l.walker.Expect(end)
@@ -82,7 +85,7 @@ func (l *lane) parse(b resync.Box) {
 	f := &l.open
 	f.Parse(l.header.movie, mp4.Input{
 		Data: f.data, Size: int(min(max(b.Size, b.Len()), 2*maxMoof)), Offset: b.Start, Lost: lostIn(f.lost, b.Start),
-		MaxSamples: max(l.rowCredit, 1),
+		MaxSamples: l.rowCredit + len(f.data)/smallestRow + 1,
 	})
 }
 
@@ -142,6 +145,9 @@ func (l *lane) closeFragment(ctx context.Context, data resync.Box) error {
 		d.segments++
 		l.segment = d.segments
 	}
+	if len(f.Samples) > 0 {
+		l.endFlood()
+	}
 	err := l.admit()
 	for _, r := range f.unlisted {
 		if f.Broken && (len(f.Tracks) == 0 || f.incomplete() || !f.hasLostRows()) {
@@ -156,7 +162,8 @@ func (l *lane) closeFragment(ctx context.Context, data resync.Box) error {
 	l.dataEnd, l.lookAgain = max(l.dataEnd, end, f.moof.End), data.Len() < data.Size || f.Broken
 	l.flushMessages()
 	if f.moof = (resync.Box{}); data.Type != "" {
-		l.rowCredit += int(min(l.source().NextData(data.Start).Len(), data.Len(), mp4.MaxFragmentSamples))
+		earned := min(l.source().NextData(data.Start).Len(), data.Len())
+		l.rowCredit = int(min(int64(l.rowCredit)+earned, mp4.MaxFragmentSamples))
 		l.pass(data)
 	}
 	l.release()

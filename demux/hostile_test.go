@@ -84,6 +84,14 @@ func TestAbsurdInput(t *testing.T) {
 	}
 }
 
+func TestFloodOfFalseBoxesIsOneResync(t *testing.T) {
+	header, f := split(source(t, "av"))
+	junk := bytes.Repeat([]byte("\x00\x01\x00\x01moof\x00\x00\x00\x10mfhd\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x10\x00traf"), 4096)
+	if got := readAll(t, join(header, f[:4], [][]byte{junk}, f[4:])); len(got.resyncs) > 10 || got.count(intact) != 576 {
+		t.Errorf("%d resynchronisations, %d intact samples", len(got.resyncs), got.count(intact))
+	}
+}
+
 func FuzzDemux(f *testing.F) {
 	for _, name := range []string{"av", "absolute-offsets", "dash-video", "hevc-open-gop", "no-tfdt"} {
 		data := source(f, name)

@@ -38,6 +38,11 @@ type lane struct {
 	// seeking is set while rows are read in order of time, whatever is queued.
 	seeking bool
 
+	// barren counts the resynchronisations since the last sample, and flood sums up
+	// those that are too many to report.
+	barren int
+	flood  Resync
+
 	open    openFragment
 	headers []*header // those met in mid-source, so that a repeat is the same one
 	// fragment and segment are the numbers for the rows being queued.
@@ -92,7 +97,8 @@ type place struct {
 	tables  tables
 	// slipped is set once offsets in the source may differ from the original's.
 	slipped bool
-	// rowCredit bounds the rows that a fragment may claim without bytes to show.
+	// rowCredit bounds the rows that a fragment may claim with no bytes in the table to
+	// show for them. Media data that arrives earns more.
 	rowCredit int
 }
 
@@ -228,6 +234,7 @@ func (l *lane) leave(ctx context.Context) error {
 	if err := l.closeFragment(ctx, resync.Box{}); err != nil {
 		return err
 	}
+	l.endFlood()
 	s := l.source()
 	l.noteSlips(pmff.Range{Start: l.offset, End: s.Size() + 1})
 	if rest := (pmff.Range{Start: l.offset, End: s.Size()}); rest.Len() > 0 {

@@ -8,13 +8,13 @@ import (
 )
 
 // maxRegions bounds the lost regions that are kept for carving.
-const maxRegions = 64
+const maxRegions = 128
 
 // losses is a lane's record of where tables went missing. Each track compares it
 // with its own mark to learn what was lost since its last fragment.
 type losses struct {
 	tally
-	// regions are those of the latest losses. A copy of losses may share them.
+	// regions are those of the latest losses.
 	regions []region
 	// sequence is the number of the last fragment. counting is set once two
 	// neighbours have had consecutive numbers, and strided once two have not.
@@ -54,7 +54,17 @@ type tail struct {
 
 func (x *losses) add(s *pmff.Source, r pmff.Range) {
 	x.count, x.bytes = x.count+1, min(x.bytes+r.Len(), maxTime)
-	x.regions = append(slices.Clip(x.regions[max(len(x.regions)+1-maxRegions, 0):]), region{r, s})
+	if len(x.regions) == maxRegions {
+		x.regions = slices.Delete(x.regions, 0, maxRegions/2)
+	}
+	x.regions = append(x.regions, region{r, s})
+}
+
+// clone returns a copy that keeps only the regions lost after mark.
+func (x *losses) clone(mark tally) losses {
+	c := *x
+	c.regions = slices.Clone(x.since(mark))
+	return c
 }
 
 // since returns the regions lost after mark, as far as they are kept.

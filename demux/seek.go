@@ -51,9 +51,13 @@ func (l *lane) reached() time.Duration {
 
 func (l *lane) checkpoint() *checkpoint {
 	c := &checkpoint{l.reached(), l.place, make([]clock, len(l.streams))}
+	oldest := l.losses.tally
 	for i, s := range l.streams {
-		c.clocks[i] = s.clock
+		if c.clocks[i] = s.clock; s.continuous() && s.clock.losses.count < oldest.count {
+			oldest = s.clock.losses
+		}
 	}
+	c.place.losses = l.losses.clone(oldest)
 	return c
 }
 
@@ -81,6 +85,8 @@ func (c *checkpoints) before(t time.Duration) *checkpoint {
 func (l *lane) restore(c *checkpoint) {
 	l.place, l.holding, l.open.moof, l.messages = c.place, false, resync.Box{}, nil
 	l.blocked, l.ended, l.lookAgain, l.checkpoints.jumped, l.fragment = false, false, false, false, 0
+	l.barren, l.flood = 0, Resync{}
+	l.losses = c.place.losses.clone(tally{})
 	l.walker.Reset(l.source(), l.offset)
 	l.preview.forget()
 	for i, s := range l.streams {

@@ -232,7 +232,11 @@ func (w *Walker) settle(b Box) (Box, error) {
 	from := b.Start + int64(b.HeaderLen)
 	slip, slipped := w.reader.slip(from, min(b.End, w.size))
 	openEnded := b.Type == "mdat" && b.End == w.size && w.fragmented && b.End != w.expected && w.expected > 0
-	if !slipped && !openEnded && (w.followed(b.End) || b.Method == ByIndex) {
+	// A false size can land on a real box, so a 'moof' that is large enough to hide
+	// fragments is searched in any case.
+	const usualMoof = 16 << 10
+	suspect := slipped || openEnded || (b.Type == "moof" && b.Size > usualMoof)
+	if !suspect && (b.Method == ByIndex || w.followed(b.End)) {
 		return b, nil
 	}
 	b.End = min(b.End, w.size)
