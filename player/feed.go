@@ -25,9 +25,11 @@ const (
 )
 
 // How far one track may fall behind the other before playback stops waiting for it.
+// For live input the bound grows if the sender turns out to need more.
 const (
 	patience     = time.Second
 	livePatience = 500 * time.Millisecond
+	maxPatience  = 12 * time.Second
 )
 
 // cue says where and how a feed starts.
@@ -65,7 +67,8 @@ type feed struct {
 	position time.Duration
 	hungry   bool
 	// horizon is the latest decoding time at which a sample starts.
-	horizon time.Duration
+	horizon  time.Duration
+	patience time.Duration
 	// covered is where the last usable sample of any track ends, and blanks are
 	// the stretches before it in which no track has one.
 	covered time.Duration
@@ -116,6 +119,9 @@ func (l *lane) idle() bool { return len(l.packets) == 0 && !l.busy }
 
 func newFeed(s *session, c cue) *feed {
 	f := &feed{session: s, cue: c, done: make(chan struct{}), position: c.from, covered: c.from, hungry: true}
+	if f.patience = patience; s.item.Live {
+		f.patience = livePatience
+	}
 	f.changed.L = &f.mu
 	f.ctx, f.stop = context.WithCancel(s.ctx)
 	return f
@@ -171,11 +177,7 @@ func (f *feed) full() bool { return f.bytes >= maxQueuedBytes }
 
 // lagging reports that playback should not wait for a lane's next sample.
 func (f *feed) lagging(l *lane) bool {
-	bound := patience
-	if f.session.item.Live {
-		bound = livePatience
-	}
-	return l.track == nil || f.horizon-l.through > bound || f.full() && l.through < f.horizon
+	return l.track == nil || f.horizon-l.through > f.patience || f.full() && l.through < f.horizon
 }
 
 // limit returns the time up to which the input is known.

@@ -53,7 +53,7 @@ func TestLiveHoldsItsLatencyAgainstDrift(t *testing.T) {
 	// Left alone, either drift would come to 400 ms.
 	for _, interval := range []time.Duration{990 * ms, 1010 * ms} {
 		live(t, clip, func(t *testing.T, s sender) {
-			near(t, "the reserve", s.send(0, 40, interval), 260*ms, 130*ms)
+			near(t, "the reserve", s.send(0, 40, interval), 210*ms, 130*ms)
 			if n := s.Status().Stats; n.Underruns+n.Dropped+n.Late != 0 || s.inSync(15*ms) != 39 {
 				t.Errorf("%+v", n)
 			}
@@ -92,7 +92,7 @@ func TestLiveResumes(t *testing.T) {
 				next := interruption(s)
 				s.send(next, next+2, time.Second)
 				before := s.Status().Stats.Shown
-				near(t, "the reserve", s.send(next+2, next+5, time.Second), 240*ms, 100*ms)
+				near(t, "the reserve", s.send(next+2, next+5, time.Second), 190*ms, 100*ms)
 				if st := s.Status(); st.State != player.Playing || st.Stats.Shown < before+73 || st.Picture != player.Clean {
 					t.Errorf("%d pictures in three seconds: %+v", st.Stats.Shown-before, st)
 				}
@@ -117,6 +117,21 @@ func TestAPipeThatIsNotLiveLosesNothing(t *testing.T) {
 		s.finish()
 		if n := s.Status().Stats; n.Shown != 250 || n.Underruns != 1 {
 			t.Errorf("%+v", n)
+		}
+	})
+}
+
+func TestLiveWaitsForSoundThatComesLate(t *testing.T) {
+	// Each track has fragments of its own, and the sound is sent a second late.
+	live(t, beeping(t, "12", "-movflags +separate_moof"), func(t *testing.T, s sender) {
+		for i := 0; i < 22; i += 2 {
+			s.write(s.pieces[i])
+			s.after(990 * ms)
+			s.write(s.pieces[i+1])
+			s.after(10 * ms)
+		}
+		if beeps := s.speaker.beeps(); len(beeps) < 9 || s.Status().Stats.Underruns > 2 {
+			t.Errorf("beeps at %v; %+v", beeps, s.Status().Stats)
 		}
 	})
 }

@@ -42,7 +42,7 @@ type Options struct {
 	// they are jumped, with a Notice.
 	HoldGaps bool
 	// Latency is the reserve that a Live item keeps beyond what its most tardy
-	// input of late has needed. The default is 200 ms.
+	// input of late has needed. The default is 150 ms.
 	Latency time.Duration
 
 	// Loop returns to the first item after the last, without a break. Items that

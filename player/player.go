@@ -45,7 +45,7 @@ func New(o Options, items ...Item) *Player {
 	if o.Clock == nil {
 		o.Clock = systemClock{}
 	}
-	o.Latency = cmp.Or(max(o.Latency, 0), 200*time.Millisecond)
+	o.Latency = cmp.Or(max(o.Latency, 0), 150*time.Millisecond)
 	p := &Player{options: o, wake: make(chan struct{}, 1), status: Status{State: Idle, Policy: o.Policy, Speed: 1, Volume: 1}}
 	p.Load(items...)
 	if o.Start > 0 {

@@ -164,6 +164,10 @@ func (f *feed) admit(l *lane, ev demux.Event, span Span) {
 		if through -= sample.Track.Duration(sample.PTS - sample.DTS); !sample.Hidden {
 			f.horizon = max(f.horizon, through-(span.End-span.Start))
 		}
+		// A track that goes on where it left off was late, not paused.
+		if f.session.item.Live && l.usable && through < l.through+livePatience {
+			f.patience = min(max(f.patience, f.horizon-l.through+livePatience/2), maxPatience)
+		}
 		f.news.bytes += int64(len(sample.Data))
 	}
 	if sample == nil || !sample.Hidden {

@@ -232,12 +232,13 @@ func inMemory(name string, data []byte) player.Item {
 	}}
 }
 
-// encode has FFmpeg make a clip in fragments of a second.
+// encode has FFmpeg make a clip in fragments of a second. args may end in more -movflags.
 func encode(t *testing.T, args string) []byte {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "clip.mp4")
-	const tail = " -c:v libx264 -preset ultrafast -g 25 -sc_threshold 0 -pix_fmt yuv420p -strict -2" +
-		" -movflags empty_moov+default_base_moof+delay_moov -frag_duration 1000000"
+	args, more, _ := strings.Cut(args, "-movflags ")
+	tail := " -c:v libx264 -preset ultrafast -g 25 -sc_threshold 0 -pix_fmt yuv420p -strict -2" +
+		" -frag_duration 1000000 -movflags empty_moov+default_base_moof+delay_moov" + more
 	testutil.FFmpeg(t, append(strings.Fields(args+tail), path)...)
 	return testutil.Read(t, path)
 }

@@ -68,8 +68,11 @@ func (b *bench) live() error {
 }
 
 func (b *bench) sender(port int, before, each string) *exec.Cmd {
-	const stream = " -map 0:%s -c copy %s -muxdelay 0 -f rtp rtp://127.0.0.1:%d"
-	args := "-nostdin -v error " + before + " -i " + b.clip + fmt.Sprintf(stream, "v", each, port) + fmt.Sprintf(stream, "a", each, port+2)
+	// Each track is read by itself. From one input, FFmpeg would send a fragment's
+	// sound after all its pictures, a second late.
+	const stream = " -map %s -c copy %s -muxdelay 0 -f rtp rtp://127.0.0.1:%d"
+	args := "-nostdin -v error " + before + " -an -i " + b.clip + " " + before + " -vn -i " + b.clip +
+		fmt.Sprintf(stream, "0:v", each, port) + fmt.Sprintf(stream, "1:a", each, port+2)
 	return exec.Command("ffmpeg", strings.Fields(args)...)
 }
 

@@ -56,7 +56,7 @@ func (f *flags) add(cmd *cobra.Command) {
 	f.repairs.AddFlags(set)
 
 	set.StringVar(&f.receive.Record, "record", "", "live: keep what is received in `FILE`")
-	set.DurationVar(&f.latency, "latency", 200*time.Millisecond, "live: `TIME` to keep in reserve against late packets")
+	set.DurationVar(&f.latency, "latency", 150*time.Millisecond, "live: `TIME` to keep in reserve against late packets")
 	f.receive.AddFlags(set)
 	f.kiosk.AddFlags(set)
 
