@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmffplay/pmffplay/internal/damage"
+	"github.com/pmffplay/pmffplay/internal/text"
 )
 
 func damageCommand() *cobra.Command {
@@ -66,12 +67,12 @@ give the same bytes on every platform. With no loss asked for, it simply wraps.`
 
 func damageSummary(r damage.Result) string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "source     %d bytes\n", r.SourceBytes)
+	fmt.Fprintf(&b, "source     %s\n", text.Count(r.SourceBytes, "byte"))
 	fmt.Fprintf(&b, "dropped    %s\n", describeRanges(r.Dropped, r.SourceBytes))
 	if len(r.Corrupted) > 0 {
 		fmt.Fprintf(&b, "corrupted  %s\n", describeRanges(r.Corrupted, r.SourceBytes))
 	}
-	fmt.Fprintf(&b, "output     %d bytes (%s)\n", r.OutputBytes, r.Format)
+	fmt.Fprintf(&b, "output     %s (%s)\n", text.Count(r.OutputBytes, "byte"), r.Format)
 	fmt.Fprintf(&b, "overhead   %s\n", describeShare(r.OverheadBytes, r.SourceBytes))
 	return b.String()
 }

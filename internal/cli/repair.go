@@ -126,5 +126,5 @@ func repairAdvice(stop repair.Stop) string {
 	case repair.UnknownOffsets:
 		return "too little follows a gap of unknown size to find its end"
 	}
-	return "no URL supplied the rest; try later, or give another with --url"
+	return "no URL supplied the rest; try again later or with another --url, and after a 404 with --force"
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pmffplay/pmffplay/internal/output"
 	"github.com/pmffplay/pmffplay/internal/ranges"
+	"github.com/pmffplay/pmffplay/internal/text"
 )
 
 // resultFlags are those of a verb that writes a file and says what it did.
@@ -54,7 +55,10 @@ func namesStream(path string, w io.Writer) bool {
 }
 
 func describeShare(n, of int64) string {
-	return fmt.Sprintf("%d bytes (%.2f%%)", n, 100*float64(n)/float64(max(of, 1)))
+	if of == 0 {
+		return text.Count(n, "byte")
+	}
+	return fmt.Sprintf("%s (%.2f%%)", text.Count(n, "byte"), 100*float64(n)/float64(of))
 }
 
 // describeRanges gives the amount, and the first ranges with their last byte included.

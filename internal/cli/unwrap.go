@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmffplay/pmffplay/internal/text"
 	"github.com/pmffplay/pmffplay/internal/unwrap"
 	"github.com/pmffplay/pmffplay/pmff"
 )
@@ -72,7 +73,7 @@ func unwrapSummary(path string, written []unwrap.Source) string {
 		if s.Path != "" {
 			path = s.Path
 		}
-		fmt.Fprintf(&b, "%s: %d bytes", path, s.Size)
+		fmt.Fprintf(&b, "%s: %s", text.Safe(path), text.Count(s.Size, "byte"))
 		if len(s.Lost) > 0 {
 			fmt.Fprintf(&b, ", with zeros for %s", describeRanges(s.Lost, s.Size))
 		}

@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -82,6 +84,19 @@ func TestRepairsTheVectors(t *testing.T) {
 			file, result := mend(t, file, from(serveFile(t, data, etag)))
 			restored(t, file, result, data)
 		})
+	}
+}
+
+func TestRoundTripOfOtherMuxersFiles(t *testing.T) {
+	paths, _ := filepath.Glob(filepath.Join(testutil.Shared(t, "corpus"), "*-*"))
+	for _, path := range paths {
+		if data := testutil.Read(t, path); len(data) < 400<<10 || os.Getenv("PMFF_EXPLORE") != "" {
+			t.Run(filepath.Base(path), func(t *testing.T) {
+				o := damage.Options{Loss: loss.Model{Rate: 0.03, Burst: 2}, HitHeader: true, Index: damage.FullIndex, Hash: "md5"}
+				file, result := mend(t, harm(t, data, o), from(serveFile(t, data, "")))
+				restored(t, file, result, data)
+			})
+		}
 	}
 }
 
