@@ -91,7 +91,7 @@ a=fmtp:97 config=1188;sizelength=6;indexlength=2;indexdeltalength=2;ctsdeltaleng
 // FuzzRTP asserts that whatever arrives, the output is a valid partial file whose
 // samples can all be read, at times that only move forward.
 func FuzzRTP(f *testing.F) {
-	real := ffmpegTrace(f)
+	avc := ffmpegTrace(f)
 	hevc := sendRTP(f, testutil.Vector("sources/hevc-open-gop.mp4"), 100).edited(func(p *udp.Packet) { p.Endpoint += 4 })
 	var sound []udp.Packet
 	for i := range uint16(6) {
@@ -101,10 +101,10 @@ func FuzzRTP(f *testing.F) {
 			udp.Packet{Endpoint: 8, Data: rtpPacket(97, i, uint32(i)*1024, true, 0, 18, 4, 2, 0x80, 0, 1, 2)})
 	}
 	for m := range modes() {
-		f.Add(byte(m), pack(real.packets[:40], 52))
-		f.Add(byte(m), pack(real.without(func(i int, _ udp.Packet) bool { return i%4 == 2 || i > 40 }).packets, 52))
+		f.Add(byte(m), pack(avc.packets[:40], 52))
+		f.Add(byte(m), pack(avc.without(func(i int, _ udp.Packet) bool { return i%4 == 2 || i > 40 }).packets, 52))
 		f.Add(byte(m), pack(slices.Concat(hevc.packets[:6], hevc.packets[70:85]), 120))
-		f.Add(byte(m), pack(slices.Concat(real.packets[:5], sound), 40))
+		f.Add(byte(m), pack(slices.Concat(avc.packets[:5], sound), 40))
 	}
 	empty := newTrace(f, saveFile(f, "fuzz.sdp", []byte(fuzzDescription)))
 	f.Fuzz(func(t *testing.T, m byte, data []byte) {

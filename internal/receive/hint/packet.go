@@ -99,9 +99,10 @@ func timeOffset(extra []byte) uint32 {
 func (b *builder) construct(packet []byte, s *stream, constructor []byte) (_ []byte, ok bool) {
 	c := box.NewCursor(constructor)
 	kind := c.U8()
-	if kind == noOperation {
+	switch kind {
+	case noOperation:
 		return packet, true
-	} else if kind == immediate {
+	case immediate:
 		return append(packet, c.Bytes(int(c.U8()))...), c.Err() == nil
 	}
 	reference, length, number, offset := int(int8(c.U8())), int64(c.U16()), int64(c.U32()), int64(c.U32())

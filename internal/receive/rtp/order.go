@@ -71,7 +71,10 @@ func (o *videoOrder) view() int {
 }
 
 func (o *videoOrder) tick(now time.Time) {
-	for len(o.queue) > 0 && o.pop(now.Sub(o.queue[0].arrival) >= o.hold || o.bytes > maxFrame, false) {
+	for len(o.queue) > 0 {
+		if overdue := now.Sub(o.queue[0].arrival) >= o.hold || o.bytes > maxFrame; !o.pop(overdue, false) {
+			return
+		}
 	}
 }
 
