@@ -62,7 +62,7 @@ one that 'ffmpeg -f framemd5' prints.`,
 
 func (flags framesFlags) list(cmd *cobra.Command, d *demux.Demuxer, track *demux.Track, policy demux.Policy) error {
 	const century = 100 * 365 * 24 * 3600
-	o := pipeline.Options{Video: track, Start: time.Duration(math.Round(min(flags.start, century) * 1e9))}
+	o := pipeline.Options{Video: track, Prompt: flags.limit == 1, Start: time.Duration(math.Round(min(flags.start, century) * 1e9))}
 	if o.Start > 0 {
 		if err := d.Seek(cmd.Context(), o.Start); err != nil {
 			return err

@@ -59,7 +59,7 @@ func (m *mender) damage(pieces []piece) (parts []image.Rectangle) {
 		m.probe.Flush()
 		tries[i], _ = m.probe.Decode(m.pack(&m.probeSets, pieces, bytes.Repeat([]byte{fill}, 64)), decode.EditOptions{Unfiltered: true})
 		defer tries[i].Release()
-		if tries[i] == nil {
+		if tries[i] == nil || tries[i].Shape() != tries[0].Shape() {
 			return nil
 		}
 	}

@@ -3,7 +3,13 @@
 #include "av.h"
 
 #include <libavutil/opt.h>
+#include <stdatomic.h>
 #include <string.h>
+
+int64_t pm_count(int64_t change) {
+	static atomic_long live;
+	return atomic_fetch_add(&live, change) + change;
+}
 
 int pm_send(AVCodecContext *context, AVPacket *packet, const uint8_t *data, int size, int64_t tag) {
 	int err = av_new_packet(packet, size);

@@ -18,6 +18,9 @@ typedef struct {
 	int count;
 } PMCatch;
 
+// pm_count adds to the number of live Frames, and returns it.
+int64_t pm_count(int64_t change);
+
 // pm_send copies size bytes into packet, sends it, and empties it again.
 int pm_send(AVCodecContext *context, AVPacket *packet, const uint8_t *data, int size, int64_t tag);
 

@@ -33,6 +33,7 @@ func newFrame(av *C.AVFrame, width, height int) (*Frame, error) {
 		},
 		buffers: buffers{av, av},
 	}
+	C.pm_count(1)
 	if a := av.sample_aspect_ratio; a.num > 0 && a.den > 0 {
 		f.AspectX, f.AspectY = int(a.num), int(a.den)
 	}
@@ -101,9 +102,10 @@ func (f *Frame) nativeRows(yield func([]byte) bool) {
 
 // Release gives up the reference. It does nothing for a nil or released Frame.
 func (f *Frame) Release() {
-	if f == nil {
+	if f == nil || f.native == nil {
 		return
 	}
+	C.pm_count(-1)
 	native, planar := f.native, f.planar
 	if f.converted() {
 		C.av_frame_free(&planar)
@@ -111,6 +113,9 @@ func (f *Frame) Release() {
 	C.av_frame_free(&native)
 	f.buffers, f.Planes = buffers{}, [3][]byte{}
 }
+
+// LiveFrames returns how many Frames are not yet released, for tests to find leaks by.
+func LiveFrames() int64 { return int64(C.pm_count(0)) }
 
 // must ends the program when a few bytes cannot be had, as Go's own allocator does.
 func must(av *C.AVFrame) *C.AVFrame {
@@ -122,6 +127,7 @@ func must(av *C.AVFrame) *C.AVFrame {
 
 // Clone returns another reference to the same picture.
 func (f *Frame) Clone() *Frame {
+	C.pm_count(1)
 	c := *f
 	c.native = must(C.av_frame_clone(f.native))
 	c.planar = c.native
@@ -133,6 +139,7 @@ func (f *Frame) Clone() *Frame {
 
 // Copy returns a new picture with the content of f's Planes, which may be altered.
 func (f *Frame) Copy() (*Frame, error) {
+	C.pm_count(1)
 	c := *f
 	c.planar = must(C.av_frame_clone(f.planar))
 	c.planar.width, c.planar.height = C.int(f.Width), C.int(f.Height)
@@ -203,6 +210,7 @@ func (s *Scaler) Scale(f *Frame, to Shape, fullRange bool) (*Frame, error) {
 	if err != nil {
 		return nil, err
 	}
+	C.pm_count(1)
 	c := *f
 	c.Width, c.Height, c.Color.FullRange, c.buffers = to.Width, to.Height, fullRange, buffers{av, av}
 	c.expose()

@@ -20,8 +20,9 @@ type Options struct {
 	Video, Audio *demux.Track
 	// Start is the time that the source was told to seek to, if any.
 	Start time.Duration
-	// Threads is as in VideoOptions.
+	// Threads and Prompt are as in VideoOptions.
 	Threads int
+	Prompt  bool
 	Sound   AudioOptions
 	// OnEvent sees every event of the source before it is decoded.
 	OnEvent func(demux.Event)
@@ -47,7 +48,7 @@ type Reader struct {
 
 // NewReader returns a Reader of source, which must be closed.
 func NewReader(source Source, o Options) *Reader {
-	r := &Reader{source: source, options: o, video: NewVideo(VideoOptions{Threads: o.Threads}), audio: NewAudio(o.Sound)}
+	r := &Reader{source: source, options: o, video: NewVideo(VideoOptions{Threads: o.Threads, Prompt: o.Prompt}), audio: NewAudio(o.Sound)}
 	if o.Start > 0 {
 		r.video.Reset(o.Start)
 		r.audio.Reset(o.Start)

@@ -17,6 +17,9 @@ type VideoOptions struct {
 	Threads int
 	// Live trades speed for a short delay.
 	Live bool
+	// Prompt gives the first picture, also after a Reset, without waiting for the
+	// decoder to fill. Its key frame is then decoded a second time for the others.
+	Prompt bool
 }
 
 func (o VideoOptions) threads() int {
@@ -101,6 +104,7 @@ func (v *Video) Push(event demux.Event) error {
 func (v *Video) wait(length time.Duration, until int64, lost bool) {
 	// After a pause, the exact decoder can go on only if it can catch up again.
 	if v.idle += min(length, longGap); v.idle >= longGap && (lost || v.backlog.entryAt(v.cursor) != nil) {
+		v.advance()
 		v.stop()
 		v.presentBefore(until - v.order.lead)
 	}
@@ -127,6 +131,9 @@ func (v *Video) pushSample(s *demux.Sample) error {
 		c.Disposable = false // others may refer to its parameter sets
 	}
 	c.settled = c.Disposable && (v.hurry || v.before(s.Time, 2*s.Track.Duration(s.Duration)))
+	if v.prompt(c) {
+		return nil
+	}
 	v.advance()
 
 	oldest := c.serial
@@ -135,6 +142,21 @@ func (v *Video) pushSample(s *demux.Sample) error {
 	}
 	v.backlog.trim(oldest)
 	return nil
+}
+
+// prompt presents the first picture if c, the sample after it, shows that none leads
+// it. c itself then waits for the next call.
+func (v *Video) prompt(c *coded) bool {
+	if !v.options.Prompt || len(v.backlog.samples) != 2 || v.order.passed != math.MinInt64 {
+		return false
+	}
+	first := v.backlog.samples[0]
+	if !first.Entry || !first.Exact || c.afterGap || c.PTS < first.PTS || v.before(first.Time, first.Track.Duration(first.Duration)) {
+		return false
+	}
+	v.stop()
+	v.presentBefore(first.PTS + 1)
+	return true
 }
 
 func (v *Video) setFormat(s *demux.Sample) error {
@@ -271,6 +293,7 @@ func (v *Video) Pop() *Picture { return shift(&v.ready) }
 
 // Drain makes the pictures of all the samples so far ready. More may be pushed.
 func (v *Video) Drain() {
+	v.advance()
 	v.stop()
 	v.presentBefore(math.MaxInt64)
 	if v.held != nil {
@@ -289,7 +312,7 @@ func (v *Video) Reset(from time.Duration) {
 	v.order.reset()
 	v.backlog.drop(len(v.backlog.samples))
 	releaseAll(append(v.ready, v.held))
-	v.ready, v.held, v.from, v.doubt, v.afterGap = nil, nil, from, false, false
+	v.ready, v.held, v.from, v.idle, v.doubt, v.afterGap = nil, nil, from, 0, false, false
 }
 
 // Close frees the decoders and the pictures that were not popped.

@@ -46,7 +46,7 @@ func checkWhole(t *testing.T, path string) map[int64]string {
 func checkDamaged(t failer, file []byte, policy demux.Policy, threads int, truth map[int64]string) []row {
 	t.Helper()
 	owed := map[int64]bool{}
-	rows := list(t, file, policy, pipeline.Options{Threads: threads, OnEvent: func(e demux.Event) {
+	rows := list(t, file, policy, pipeline.Options{Threads: threads, Prompt: threads > 1, OnEvent: func(e demux.Event) {
 		if s, ok := e.(*demux.Sample); ok && s.Exact {
 			owed[s.PTS] = true
 		}
@@ -129,7 +129,7 @@ func TestSeekGivesTheSamePictures(t *testing.T) {
 		whole := list(t, file, demux.Conceal, pipeline.Options{})
 		for _, first := range []int{149, 150, 163, 199} {
 			start := time.Duration(first) * 40 * time.Millisecond
-			if rows := list(t, file, demux.Conceal, pipeline.Options{Start: start}); !slices.Equal(rows, whole[first:]) {
+			if rows := list(t, file, demux.Conceal, pipeline.Options{Start: start, Prompt: true}); !slices.Equal(rows, whole[first:]) {
 				t.Errorf("%s from %v: %d pictures that differ from the last %d", name, start, len(rows), len(whole)-first)
 			}
 		}
