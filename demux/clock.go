@@ -249,6 +249,7 @@ func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sam
 func (s *stream) begin(start int64, lossy bool, samples []mp4.Sample) error {
 	l, c := s.lane, &s.clock
 	from := start
+	s.demuxer.timeline.rebase(&c.view.edits, start)
 	if lossy && start > 0 && s.continuous() && c.fragment > 0 {
 		first, last := l.open.Extent()
 		c.ticks, c.bytes = c.fragment, last-first+l.open.moof.Len()

@@ -14,6 +14,7 @@ import (
 type edits struct {
 	timescale  int64
 	movieScale uint32
+	timeline   *timeline
 	spans      []editSpan // at least one
 }
 
@@ -23,8 +24,8 @@ type editSpan struct {
 	at         time.Duration
 }
 
-func newEdits(m *mp4.Movie, t *mp4.Track) edits {
-	e := edits{timescale: int64(t.Timescale), movieScale: m.Timescale}
+func newEdits(m *mp4.Movie, t *mp4.Track, line *timeline) edits {
+	e := edits{timescale: int64(t.Timescale), movieScale: m.Timescale, timeline: line}
 	at, scale := time.Duration(0), int64(max(m.Timescale, 1))
 	for _, edit := range t.Edits {
 		length := int64(min(edit.Duration, maxTime))
@@ -64,6 +65,12 @@ func (e *edits) span(t int64) int {
 // time returns when media time t is presented. Media that is cut out between two
 // spans falls on the cut.
 func (e *edits) time(t int64) time.Duration {
+	at, ticks := e.split(t)
+	return at + e.timeline.since(ticks, e.timescale)
+}
+
+// split returns when t's span starts, and how far into it t lies.
+func (e *edits) split(t int64) (at time.Duration, ticks int64) {
 	i := e.span(t)
 	s := &e.spans[i]
 	if s.start > -maxTime {
@@ -72,13 +79,13 @@ func (e *edits) time(t int64) time.Duration {
 	if i > 0 {
 		t = max(t, 0)
 	}
-	return s.at + time.Duration(rescale(t, int64(time.Second), e.timescale))
+	return s.at, t
 }
 
 // mediaTime is the inverse of time, within the last span.
 func (e *edits) mediaTime(at time.Duration) int64 {
 	s := e.spans[len(e.spans)-1]
-	t := rescale(int64(at-s.at), e.timescale, int64(time.Second))
+	t := e.timeline.ticks(at-s.at, e.timescale)
 	if s.start > -maxTime {
 		t += s.start
 	}
@@ -96,7 +103,7 @@ func (e *edits) hides(t, end int64) bool {
 
 // start returns the time before which nothing is presented.
 func (e *edits) start() time.Duration {
-	if s := e.spans[0]; s.start > -maxTime {
+	if s := e.spans[0]; s.start > -maxTime && e.timeline.base == 0 {
 		return s.at
 	}
 	return -maxTime

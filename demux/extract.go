@@ -140,7 +140,7 @@ func (x *extraction) take(event Event) {
 		}
 	case *Message:
 		if e.Box == "emsg" && len(x.messages) < maxPending {
-			x.messages = append(x.messages, eventBox(e, x.demuxer.timeline.origin))
+			x.messages = append(x.messages, eventBox(e, &x.demuxer.timeline))
 		}
 	}
 }
@@ -208,9 +208,9 @@ func (t *extractedTrack) retime(s *Sample, origin time.Duration) mp4.Sample {
 }
 
 // eventBox returns m as an 'emsg' of version 1, which holds wherever it stands.
-func eventBox(m *Message, origin time.Duration) []byte {
+func eventBox(m *Message, t *timeline) []byte {
 	const scale = 90000
-	at, duration := rescale(int64(max(m.Time+origin, 0)), scale, int64(time.Second)), uint32(math.MaxUint32)
+	at, duration := max(t.ticks(m.Time+t.origin, scale), 0), uint32(math.MaxUint32)
 	if m.Duration >= 0 {
 		duration = uint32(min(rescale(int64(m.Duration), scale, int64(time.Second)), math.MaxUint32))
 	}

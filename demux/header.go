@@ -142,7 +142,7 @@ func (l *lane) addStream(t *mp4.Track) *stream {
 const maxStreams = mp4.MaxTracks
 
 func newView(m *mp4.Movie, t *mp4.Track, s *stream) *view {
-	v := &view{raw: t, stream: s, edits: newEdits(m, t), Track: &Track{
+	v := &view{raw: t, stream: s, edits: newEdits(m, t, &s.demuxer.timeline), Track: &Track{
 		ID: s.id, HeaderID: t.ID, Header: m.Raw, Kind: s.kind, Enabled: t.Enabled, Language: t.Language,
 		Timescale: t.Timescale, Rotation: t.Rotation,
 	}}

@@ -92,5 +92,5 @@ func pointTime(p *mp4.Point, c *clock) time.Duration {
 	if p.Timescale == 0 {
 		return c.view.edits.time(p.Time)
 	}
-	return time.Duration(rescale(p.Time, int64(time.Second), int64(p.Timescale)))
+	return c.view.edits.timeline.since(p.Time, int64(p.Timescale))
 }

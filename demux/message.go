@@ -19,13 +19,11 @@ const (
 // pendingMessage waits for the fragment after it, which settles its time.
 type pendingMessage struct {
 	*Message
-	// offset counts from the fragment's start if relative is set. Otherwise it is on
-	// the media timeline.
-	offset   time.Duration
-	relative bool
-	// track and ticks stand for offset in a 'prft'.
-	track uint32
-	ticks int64
+	// ticks counts from the fragment's start if relative is set, and else on the media
+	// timeline. It is in units of timescale or, for a 'prft', of track.
+	ticks, timescale int64
+	relative         bool
+	track            uint32
 }
 
 // handleHint reads a 'sidx', 'emsg' or 'prft' that arrived whole.
@@ -72,7 +70,7 @@ func (m *pendingMessage) readEvent(c *box.Cursor) bool {
 	if scale == 0 || version > 1 {
 		return false
 	}
-	m.Data, m.offset = bytes.Clone(c.Rest()), time.Duration(rescale(int64(min(at, maxTime)), int64(time.Second), scale))
+	m.Data, m.ticks, m.timescale = bytes.Clone(c.Rest()), int64(min(at, maxTime)), scale
 	if m.Duration = time.Duration(rescale(int64(duration), int64(time.Second), scale)); duration == math.MaxUint32 {
 		m.Duration = -1
 	}
@@ -105,9 +103,9 @@ func (l *lane) flushMessages() {
 		case m.Box == "prft":
 			m.Time = c.view.edits.time(m.ticks) + c.shift
 		case m.relative:
-			m.Time = c.at(c.first) + m.offset
+			m.Time = c.at(c.first) + time.Duration(rescale(m.ticks, int64(time.Second), m.timescale))
 		default:
-			m.Time = m.offset + c.shift
+			m.Time = l.demuxer.timeline.since(m.ticks, m.timescale) + c.shift
 		}
 		l.demuxer.notes = append(l.demuxer.notes, m.Message)
 	}

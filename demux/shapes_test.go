@@ -91,11 +91,13 @@ func TestClockJumps(t *testing.T) {
 		data  []byte
 		jumps int
 	}{
-		"present epoch":    {join(header, retime(f, epoch)), 0},
-		"forward by years": {join(header, f[:4], retime(f[4:], 7*year)), 2},
-		"back":             {join(header, retime(f[:4], 1000), f[4:]), 2},
-		"back into itself": {join(header, f[:4], retime(f[4:], -2)), 2},
-		"there and back":   {join(header, f[:2], retime(f[2:5], year), f[5:]), 4},
+		"present epoch":     {join(header, retime(f, epoch)), 0},
+		"clock from 1900":   {join(header, retime(f, 70*year+epoch)), 0},
+		"epoch, then years": {join(header, retime(f[:4], epoch), retime(f[4:], epoch+30*year)), 2},
+		"forward by years":  {join(header, f[:4], retime(f[4:], 7*year)), 2},
+		"back":              {join(header, retime(f[:4], 1000), f[4:]), 2},
+		"back into itself":  {join(header, f[:4], retime(f[4:], -2)), 2},
+		"there and back":    {join(header, f[:2], retime(f[2:5], year), f[5:]), 4},
 	} {
 		t.Run(name, func(t *testing.T) {
 			got := readAll(t, c.data)

@@ -11,6 +11,9 @@ import (
 // never runs backwards. Times in it have not yet had origin taken off.
 type timeline struct {
 	origin time.Duration
+	// base is whole seconds taken off every media time first. A time.Duration cannot
+	// hold a clock that counts from 1900.
+	base int64
 	// begun is set once a track has offered an origin, main once a track of
 	// pictures or sound has, and fixed once origin is in use.
 	begun, main, fixed bool
@@ -22,6 +25,27 @@ type timeline struct {
 	// reached is the latest time read, and final says that nothing lies beyond.
 	reached time.Duration
 	final   bool
+}
+
+// rebase sets base by the first media time of the presentation, if that is large.
+func (t *timeline) rebase(e *edits, start int64) {
+	const large = 1 << 30
+	if _, ticks := e.split(start); !t.begun && ticks/e.timescale > large {
+		t.base = ticks / e.timescale
+	}
+}
+
+// since converts a media time.
+func (t *timeline) since(ticks, timescale int64) time.Duration {
+	if t.base != 0 {
+		ticks -= rescale(t.base, timescale, 1)
+	}
+	return time.Duration(rescale(ticks, int64(time.Second), timescale))
+}
+
+// ticks is the inverse of since.
+func (t *timeline) ticks(at time.Duration, timescale int64) int64 {
+	return rescale(int64(at), timescale, int64(time.Second)) + rescale(t.base, timescale, 1)
 }
 
 // begin offers the time at which a track starts.
