@@ -70,7 +70,7 @@ func (w *Walker) landmark(off int64) (int64, Method) {
 	if x, ok := w.indexFrom(off); ok && x.Start >= off {
 		offer(x.Start, ByIndex)
 	} else if ok {
-		if x, ok = w.indexFrom(x.End); ok {
+		if x, ok = w.indexFrom(x.End); ok && x.Start >= off {
 			offer(x.Start, ByIndex)
 		}
 	}
