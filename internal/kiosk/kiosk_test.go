@@ -176,12 +176,12 @@ func TestMistakesShowAtTheStart(t *testing.T) {
 		t.Fatal(err)
 	}
 	for want, o := range map[string]Options{
-		"":               {Slate: "small"},
-		"scale it":       {Slate: "wide"},
-		"not a PNG":      {Slate: "empty"},
-		"no such file":   {Slate: "gone"},
-		"one line":       {Listen: "0", TokenFile: "empty"},
-		"give a host": {Listen: "localhost"},
+		"":             {Slate: "small"},
+		"scale it":     {Slate: "wide"},
+		"not a PNG":    {Slate: "empty"},
+		"no such file": {Slate: "gone"},
+		"one line":     {Listen: "0", TokenFile: "empty"},
+		"give a host":  {Listen: "localhost"},
 	} {
 		o.Enabled, o.Stall, o.LogFormat = true, time.Second, "json"
 		k, err := New(o, io.Discard)

@@ -82,7 +82,7 @@ func TestSupervisor(t *testing.T) {
 		phases []phase
 	}{
 		"playing": {film, []phase{{advancing, 600, "", true}}},
-		"paused":  {film, []phase{
+		"paused": {film, []phase{
 			{func(s *player.Status) { s.Paused = true }, 1, "", false},
 			{func(s *player.Status) { s.Stats.Started = 1 }, 600, "", true},
 		}},
