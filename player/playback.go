@@ -222,10 +222,14 @@ func (e *engine) step(v *view) bool {
 // a short one, if playback ran dry in it.
 func (e *engine) jumpGap(v *view) {
 	gap, live := v.blank, e.cur.item.Live
-	if gap.Quality == "" || e.position < gap.Start-tick && e.state == Waiting || e.position < gap.Start && e.state != Waiting || e.position >= gap.End || e.want.Paused {
+	long := gap.End-gap.Start > longGap
+	// Landing just short of the end makes the first picture wait for its sound.
+	if gap.End -= 5 * early; e.state == Waiting {
+		gap.Start -= tick // input runs dry a little before its last sample ends
+	}
+	if gap.Quality == "" || e.position < gap.Start || e.position >= gap.End || e.want.Paused {
 		return
 	}
-	long := gap.End-gap.Start > longGap
 	if live && e.state == Waiting || long && (live || !e.options.HoldGaps) {
 		if long {
 			e.tell(e.cur, Notice{Kind: GapJumped, Text: fmt.Sprintf("jumped a gap of %v", (gap.End - e.position).Round(100*time.Millisecond))})
@@ -364,7 +368,7 @@ func (e *engine) supply(v, next *view) {
 			read = splice(read, frameAt(v.end), e.next.feed.sound)
 		}
 	}
-	gain := math.Pow(e.want.Volume, 3)
+	gain := e.want.Volume * e.want.Volume * e.want.Volume
 	if e.want.Muted {
 		gain = 0
 	}

@@ -115,8 +115,7 @@ func TestLongGaps(t *testing.T) {
 		if told := r.told(player.GapJumped); len(told) != 1 || !strings.Contains(told[0].Text, "8s") || len(r.pictures()) != 100 {
 			t.Errorf("%d pictures, and notices %+v", len(r.pictures()), told)
 		}
-		beeps := r.speaker.beeps()
-		near(t, "the last beep", beeps[len(beeps)-1], r.pictures()[75].at, 5*ms)
+		r.inSync(afterGap)
 	})
 	play(t, player.Options{HoldGaps: true}, items, func(t *testing.T, r *rig) {
 		near(t, "the length when held", r.finish(), 12*time.Second+speakerDelay, frame)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/md5"
 	"encoding/hex"
+	"errors"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -86,7 +87,9 @@ func newRig(t *testing.T, o player.Options, items ...player.Item) *rig {
 
 func (r *rig) close() {
 	r.stop()
-	<-r.done
+	if err := <-r.done; err != nil && !errors.Is(err, context.Canceled) {
+		r.t.Error(err)
+	}
 }
 
 func (r *rig) Show(p *player.Picture) {
