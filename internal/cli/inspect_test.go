@@ -120,6 +120,7 @@ func TestInspectingVerbsRefuseInOneLine(t *testing.T) {
 	cases := [][]string{
 		{"--init", "info", segment},
 		{"--init", "report", segment},
+		{"no media", "report", testutil.Vector("sources/av-init.mp4")},
 		{"--reference", "report", clean, "--min-ssim", "0.9"},
 		{"reference", "report", clean, "--reference", testutil.Vector("sources/dash-audio.mp4")},
 		{"no video", "report", testutil.Vector("sources/dash-audio.mp4"), "--reference", own},

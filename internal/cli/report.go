@@ -151,7 +151,11 @@ func (v *reportVerb) play(item input.Item) (*report.Report, error) {
 		}
 	}
 	job.Notify = func(message string) { notef(v.cmd, "%s: %s", item.Name, message) }
-	return report.Run(ctx, job)
+	r, err := report.Run(ctx, job)
+	if err == nil && r.Duration == 0 && r.Video.Expected == 0 {
+		return nil, errors.New("no media: the input has a header but no samples; add its media segments")
+	}
+	return r, err
 }
 
 func (v *reportVerb) write(results []report.Result, inputs []string) error {

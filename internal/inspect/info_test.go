@@ -38,6 +38,7 @@ func TestInfoCountsWhatEachPolicyPlays(t *testing.T) {
 	wantAll(t, words(info), "in: mixed partial file, 8 s", "297 bytes (0.17%) in 2 holes: 24062-24182, 136921-137096",
 		"Track 1: video, h264 (avc1), 320x180, 8 s samples 200: 198 intact, 2 damaged, 0 lost",
 		"200 pictures with --loss conceal, 179 with clean, 150 with skip", "aac (mp4a), 48000 Hz, 2 channels")
+	wantAll(t, words(describe(t, vector(t, "sources/av-init.mp4"))), "samples none plays nothing")
 	wantAll(t, words(describe(t, vector(t, "clean.paff"))), "lost nothing", "samples 376, all intact plays in full")
 	wantAll(t, words(describe(t, vector(t, "unknown-size-gap.pmff"))), "1 gap of unknown size, from byte 125901", "200: 175 intact, 0 damaged, 25 lost")
 	wantAll(t, words(describe(t, vector(t, "unmapped-zeros.mp4"))), "no loss map", "resynced 1 by mfra")

@@ -182,15 +182,20 @@ func (s *summary) track(t *TrackInfo) {
 	for _, f := range t.Formats[1:] {
 		s.line("also", "%v", f)
 	}
-	if t.Intact == t.Expected {
+	switch t.Expected {
+	case 0:
+		s.line("samples", "none")
+	case t.Intact:
 		s.line("samples", "%s, all intact", text.Number(t.Expected))
-	} else {
+	default:
 		s.line("samples", "%s: %s intact, %s damaged, %s lost",
 			text.Number(t.Expected), text.Number(t.Intact), text.Number(t.Damaged), text.Number(t.Lost))
 	}
 	switch d := t.Delivered; {
 	case t.Problem != "":
 		s.line("plays", "no: %s", t.Problem)
+	case t.Playable && d.Conceal == 0:
+		s.line("plays", "nothing")
 	case t.Playable && min(d.Skip, d.Clean) == t.Expected:
 		s.line("plays", "in full")
 	case t.Playable:

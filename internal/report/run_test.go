@@ -3,6 +3,7 @@ package report
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"flag"
 	"os"
 	"slices"
@@ -149,5 +150,54 @@ func TestEveryRunGivesTheSameBytes(t *testing.T) {
 	}
 	if pages[0] != pages[1] {
 		t.Error("the pages differ")
+	}
+}
+
+func TestLiveInputIsNotChargedForFreedBytes(t *testing.T) {
+	data := testutil.Read(t, testutil.Vector("packet-bursts.pmff"))
+	pipe := pmff.NewPipe(2 * len(data))
+	if _, err := pipe.Write(data); err != nil || pipe.Close() != nil {
+		t.Fatal(err)
+	}
+	f, err := pmff.New(pipe, pmff.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer f.Close()
+	d, err := demux.New(t.Context(), f, demux.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := Run(t.Context(), Job{File: f, Demuxer: d})
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := playBytes(t, data, Job{})
+	// Only holes in samples and gaps are seen live, and not those in the boxes between.
+	unseen := want.Bytes.Lost - got.Bytes.Lost
+	if got.Video.Clean != want.Video.Clean || unseen < 0 || unseen > want.Bytes.Lost/20 || len(got.Incidents) != len(want.Incidents) {
+		t.Errorf("got %+v and %+v, want %+v and %+v", got.Video, got.Bytes, want.Video, want.Bytes)
+	}
+}
+
+func TestAHugeHoleCostsNoTime(t *testing.T) {
+	source := testutil.Read(t, testutil.Vector("sources/av.mp4"))
+	var file bytes.Buffer
+	w, err := pmff.NewWriter(&file, pmff.WriterOptions{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	object, err := w.Create(pmff.ObjectInfo{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, first := object.WriteAt(source[:18548], 0)
+	_, second := object.WriteAt(source[37493:59941], 1<<49)
+	if err := errors.Join(first, second, object.Close(), w.Close()); err != nil {
+		t.Fatal(err)
+	}
+	r := playBytes(t, file.Bytes(), Job{Thumbnails: true})
+	if r.Video.Clean != 50 || r.Video.Missing != 25 || r.Bytes.Lost != 1<<49-18548 || len(page(t, Result{Report: r})) > 100_000 {
+		t.Errorf("got %+v and %+v", r.Video, r.Bytes)
 	}
 }
