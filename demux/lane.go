@@ -90,6 +90,8 @@ type place struct {
 	lastType int64
 	// chainStart is where the unbroken run of boxes before the next 'moof' starts.
 	chainStart int64
+	// released is how far a live source has been let go of.
+	released int64
 	// dataEnd is the end of the bytes that known rows account for.
 	dataEnd int64
 	index   mp4.Index

@@ -21,7 +21,12 @@ func (l *lane) release() {
 		if l.open.moof.Type != "" {
 			limit = l.open.moof.Start
 		}
-		l.source().Release(l.needed(l.source(), limit))
+		// A release goes through all that the file holds, so small ones are saved up.
+		const worthReleasing = 16 << 10
+		if needed := l.needed(l.source(), limit); needed-l.released >= worthReleasing {
+			l.source().Release(needed)
+			l.released = needed
+		}
 	}
 }
 
