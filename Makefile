@@ -23,6 +23,8 @@ build:
 demo: build
 	@scripts/demo.sh
 
+# The two platforms that differ most from this one; 'make cross' builds for all.
+test: PLATFORMS := linux/arm windows/amd64
 test: lint cross
 	$(GO) build ./...
 	$(GO) test -race -vet=off ./...
