@@ -50,7 +50,7 @@ one that 'ffmpeg -f framemd5' prints.`,
 		} else if flags.limit < 0 {
 			return fmt.Errorf("--limit %d is negative: give a number of pictures", flags.limit)
 		}
-		d, track, f, err := openTrack(in, args, demux.Video)
+		d, track, f, err := in.track(args, demux.Video)
 		if err != nil {
 			return err
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmffplay/pmffplay/demux"
 	"github.com/pmffplay/pmffplay/internal/input"
+	"github.com/pmffplay/pmffplay/internal/pipeline"
 	"github.com/pmffplay/pmffplay/pmff"
 )
 
@@ -104,6 +105,21 @@ func (in *inputFlags) demuxer(args []string, fileOrder bool) (*demux.Demuxer, *p
 	}
 	d, f, err := input.Demux(in.cmd.Context(), f, in.inputOptions(), demux.Options{Policy: in.policy, FileOrder: fileOrder})
 	return d, f, input.Named(args[0], err)
+}
+
+// track opens the input with its main track of one kind selected.
+func (in *inputFlags) track(args []string, kind demux.Kind) (*demux.Demuxer, *demux.Track, *pmff.File, error) {
+	d, f, err := in.demuxer(args, false)
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	track, err := pipeline.Pick(d.Tracks(), kind)
+	if err != nil {
+		_ = f.Close()
+		return nil, nil, nil, err
+	}
+	d.Select(track.ID)
+	return d, track, f, nil
 }
 
 // openRaw returns all the stored bytes of one input, and the options with which

@@ -16,16 +16,6 @@ import (
 	"github.com/pmffplay/pmffplay/internal/testutil"
 )
 
-// inspectRun runs pmff, and fails the test unless it ends with that status.
-func inspectRun(t *testing.T, status int, args ...string) (stdout, stderr string) {
-	t.Helper()
-	var out, messages bytes.Buffer
-	if got := Run(t.Context(), args, strings.NewReader(""), &out, &messages); got != status {
-		t.Fatalf("pmff %q: status %d, want %d\n%s%s", args, got, status, &out, &messages)
-	}
-	return out.String(), messages.String()
-}
-
 type reportJSON struct {
 	Video   struct{ Expected, Clean, Concealed, Missing int }
 	Quality struct{ PSNR, SSIM float64 }
@@ -33,7 +23,7 @@ type reportJSON struct {
 
 func reportOf(t *testing.T, args ...string) (r reportJSON) {
 	t.Helper()
-	out, _ := inspectRun(t, 0, append([]string{"report", "--json"}, args...)...)
+	out, _ := run(t, 0, append([]string{"report", "--json"}, args...)...)
 	if err := json.Unmarshal([]byte(out), &r); err != nil {
 		t.Fatal(err)
 	}
@@ -51,7 +41,7 @@ func TestReportCountsEqualThoseOfFrames(t *testing.T) {
 			if vector.Init != "" {
 				args = append(args, "--init", testutil.Vector(vector.Init))
 			}
-			frames, _ := inspectRun(t, 0, append([]string{"frames", "--json"}, args...)...)
+			frames, _ := run(t, 0, append([]string{"frames", "--json"}, args...)...)
 			clean, concealed := strings.Count(frames, `"clean"`), strings.Count(frames, `"concealed"`)
 			// Three vectors lose their last fragment without trace.
 			if v := reportOf(t, args...).Video; v.Clean != clean || v.Concealed != concealed || (v.Expected != 200 && v.Expected != 175) {
@@ -65,7 +55,7 @@ func TestReportQualityAgreesWithFFmpeg(t *testing.T) {
 	t.Parallel()
 	source, shown := testutil.Vector("sources/av.mp4"), filepath.Join(t.TempDir(), "shown.y4m")
 	for _, name := range []string{"packet-bursts.pmff", "cut-short.paff"} {
-		inspectRun(t, 0, "render", testutil.Vector(name), "-o", shown)
+		run(t, 0, "render", testutil.Vector(name), "-o", shown)
 		// The filters print a line for each picture, and repeat the last of a short input.
 		mean := func(filter, field string) (sum float64) {
 			out := testutil.FFmpeg(t, "-i", shown, "-i", source, "-lavfi",
@@ -88,7 +78,7 @@ func TestReportQualityAgreesWithFFmpeg(t *testing.T) {
 func TestReportOnSeveralInputs(t *testing.T) {
 	t.Parallel()
 	clean, gap, junit := testutil.Vector("clean.pmff"), testutil.Vector("unknown-size-gap.pmff"), filepath.Join(t.TempDir(), "j.xml")
-	out, message := inspectRun(t, 1, "report", clean, gap, "--max-freeze", "500ms", "--min-clean", "80%")
+	out, message := run(t, 1, "report", clean, gap, "--max-freeze", "500ms", "--min-clean", "80%")
 	if rows := strings.Split(out, "\n"); len(rows) != 4 || !strings.HasSuffix(rows[1], "pass") || !strings.HasSuffix(rows[2], "FAIL --max-freeze") {
 		t.Errorf("table:\n%s", out)
 	}
@@ -96,7 +86,7 @@ func TestReportOnSeveralInputs(t *testing.T) {
 		t.Errorf("message = %q", message)
 	}
 	// An input that cannot be played does not stop the others.
-	out, _ = inspectRun(t, 2, "report", testutil.Vector("not-media.paff"), clean, "--json", "--junit", junit)
+	out, _ = run(t, 2, "report", testutil.Vector("not-media.paff"), clean, "--json", "--junit", junit)
 	if rows := strings.Split(out, "\n"); !strings.Contains(rows[0], `"error":"not an MP4`) || !strings.Contains(rows[1], `"clean":200`) {
 		t.Errorf("got %s", out)
 	}
@@ -138,7 +128,7 @@ func TestInspectingVerbsRefuseInOneLine(t *testing.T) {
 			[]string{"MP4", verb, file("photo.jpg", []byte("\xff\xd8\xff\xe0\x00\x10JFIF\x00"+strings.Repeat("\x01\xfe", 200)))})
 	}
 	for _, c := range cases {
-		if out, message := inspectRun(t, 2, c[1:]...); out != "" || strings.Count(message, "\n") != 1 || !strings.Contains(message, c[0]) {
+		if out, message := run(t, 2, c[1:]...); out != "" || strings.Count(message, "\n") != 1 || !strings.Contains(message, c[0]) {
 			t.Errorf("pmff %q: printed %q and %q", c[1:], out, message)
 		}
 	}
@@ -146,15 +136,15 @@ func TestInspectingVerbsRefuseInOneLine(t *testing.T) {
 
 func TestBoxesAndInfoAsJSON(t *testing.T) {
 	t.Parallel()
-	out, _ := inspectRun(t, 0, "boxes", "--json", "--source", "--depth", "1", testutil.Vector("dash-two-tracks.paff"))
+	out, _ := run(t, 0, "boxes", "--json", "--source", "--depth", "1", testutil.Vector("dash-two-tracks.paff"))
 	if !strings.HasPrefix(out, `{"source":0,"depth":0,"path":"ftyp"`) || !strings.Contains(out, `{"source":9,`) || strings.Contains(out, "traf") {
 		t.Errorf("got %s", out)
 	}
-	out, _ = inspectRun(t, 0, "boxes", "--json", testutil.Vector("mdat-holes.pmff"))
+	out, _ = run(t, 0, "boxes", "--json", testutil.Vector("mdat-holes.pmff"))
 	if want := `{"corrupted_chunk":true,"data_present":false,"chunk_size":121}`; !strings.Contains(out, want) {
 		t.Errorf("%s is missing", want)
 	}
-	out, _ = inspectRun(t, 0, "info", "--json", testutil.Vector("not-media.paff"))
+	out, _ = run(t, 0, "info", "--json", testutil.Vector("not-media.paff"))
 	if want := `"holes":[{"start":2000,"end":3400},{"start":9000,"end":9001}]`; !strings.Contains(out, want) {
 		t.Errorf("got %s", out)
 	}
@@ -165,8 +155,8 @@ func TestSweepsWorstCaseReproduces(t *testing.T) {
 	t.Chdir(t.TempDir())
 	t.Setenv("TMPDIR", ".")
 	args := []string{"sweep", source, "--rates", "8%", "--seeds", "2", "--loss", "clean", "--json"}
-	out, _ := inspectRun(t, 0, append(args, "--jobs", "3")...)
-	if serial, _ := inspectRun(t, 0, append(args, "--jobs", "1")...); serial != out {
+	out, _ := run(t, 0, append(args, "--jobs", "3")...)
+	if serial, _ := run(t, 0, append(args, "--jobs", "1")...); serial != out {
 		t.Error("the results depend on the number of jobs")
 	}
 	if left, _ := os.ReadDir("."); len(left) > 0 {
@@ -189,7 +179,7 @@ func TestSweepsWorstCaseReproduces(t *testing.T) {
 		list[slices.Index(list, "SOURCE")] = source
 		return list
 	}
-	inspectRun(t, 0, words(sweep.Worst.Damage)[1:]...)
+	run(t, 0, words(sweep.Worst.Damage)[1:]...)
 	if r := reportOf(t, words(sweep.Worst.Report)[2:]...); r.Video != sweep.Worst.Video || r.Quality.SSIM != sweep.Worst.SSIM || r.Video.Missing == 0 {
 		t.Errorf("got %+v, want %+v", r, sweep.Worst)
 	}

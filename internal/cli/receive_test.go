@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"bytes"
 	"encoding/json"
 	"path/filepath"
 	"strings"
@@ -10,32 +9,24 @@ import (
 	"github.com/pmffplay/pmffplay/internal/testutil"
 )
 
-func runReceiveVerb(t *testing.T, args ...string) (status int, stdout, stderr string) {
-	var out, errs bytes.Buffer
-	status = Run(t.Context(), args, strings.NewReader(""), &out, &errs)
-	return status, out.String(), errs.String()
-}
-
 func TestReceiveCountsWhatSendDrops(t *testing.T) {
 	dir := t.TempDir()
 	sdp, capture, out := filepath.Join(dir, "a.sdp"), filepath.Join(dir, "a.pcap"), filepath.Join(dir, "a.paff")
 	for destination, source := range map[string]string{"rtp://127.0.0.1:5004": sdp, "flute://127.0.0.1:6000": "flute://127.0.0.1:6000"} {
 		var sent, got struct{ Packets, Dropped, Lost int }
-		status, stdout, stderr := runReceiveVerb(t, "send", testutil.Vector("sources/av.mp4"), destination,
+		stdout, _ := run(t, statusDone, "send", testutil.Vector("sources/av.mp4"), destination,
 			"--outage", "2100ms+300ms", "--sdp", sdp, "-o", capture, "--json")
-		if err := json.Unmarshal([]byte(stdout), &sent); status != 0 || err != nil {
-			t.Fatalf("send: status %d, %v: %s", status, err, stderr)
+		if err := json.Unmarshal([]byte(stdout), &sent); err != nil {
+			t.Fatal(err)
 		}
-		status, stdout, stderr = runReceiveVerb(t, "receive", source, "--pcap", capture, "-o", out, "--json")
-		if err := json.Unmarshal([]byte(stdout), &got); status != 0 || err != nil {
-			t.Fatalf("receive: status %d, %v: %s", status, err, stderr)
+		stdout, _ = run(t, statusDone, "receive", source, "--pcap", capture, "-o", out, "--json")
+		if err := json.Unmarshal([]byte(stdout), &got); err != nil {
+			t.Fatal(err)
 		}
 		if sent.Dropped == 0 || got.Lost != sent.Dropped || got.Packets != sent.Packets {
 			t.Errorf("%s: sent %+v, received %+v", destination, sent, got)
 		}
-		if status, stdout, _ := runReceiveVerb(t, "check", out); status != 0 {
-			t.Errorf("%s: %s", destination, stdout)
-		}
+		run(t, statusDone, "check", out)
 	}
 }
 
@@ -51,8 +42,8 @@ func TestReceiveAndSendRefuseInOneLine(t *testing.T) {
 		"without end":        {"send", clip, "flute://127.0.0.1:6000", "-o", out, "--repeat", "0"},
 		"the port above its": {"send", clip, "rtp://127.0.0.1:5004,5005", "-o", out},
 	} {
-		if status, _, stderr := runReceiveVerb(t, args...); status != statusUsage || !strings.Contains(stderr, want) || strings.Count(stderr, "\n") != 1 {
-			t.Errorf("%q: status %d, %q", args, status, stderr)
+		if _, stderr := run(t, statusUsage, args...); !strings.Contains(stderr, want) || strings.Count(stderr, "\n") != 1 {
+			t.Errorf("%q: %q", args, stderr)
 		}
 	}
 }

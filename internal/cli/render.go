@@ -39,7 +39,7 @@ same length. Both apply edit lists and start at time zero, so they play in step.
 		if err != nil {
 			return err
 		}
-		d, track, f, err := openTrack(in, args, kind)
+		d, track, f, err := in.track(args, kind)
 		if err != nil {
 			return err
 		}

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -41,8 +41,23 @@ func Command() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(slices.Concat(demuxVerbs(), inspectVerbs(), decodeVerbs(), writeVerbs(), receiveVerbs())...)
+	root.AddCommand(
+		infoCommand(), boxesCommand(), samplesCommand(), framesCommand(), renderCommand(), extractCommand(),
+		frugal(damageCommand()), frugal(unwrapCommand()), frugal(checkCommand()), frugal(repairCommand()),
+		receiveCommand(), sendCommand(), reportCommand(), sweepCommand(),
+	)
 	return root
+}
+
+// frugal makes a verb collect garbage early. The heap of these verbs is a few long
+// tables that are cheap to scan, and by default garbage would double it.
+func frugal(cmd *cobra.Command) *cobra.Command {
+	run := cmd.RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		defer debug.SetGCPercent(debug.SetGCPercent(20))
+		return run(cmd, args)
+	}
+	return cmd
 }
 
 // Run runs pmff and returns its exit status.

@@ -25,7 +25,7 @@ type frameRow struct {
 
 func frameRows(t *testing.T, args ...string) (rows []frameRow) {
 	t.Helper()
-	for line := range bytes.Lines(writeVerb(t, nil, 0, "", append([]string{"frames", "--json"}, args...)...)) {
+	for line := range bytes.Lines(runSaying(t, nil, 0, "", append([]string{"frames", "--json"}, args...)...)) {
 		var row frameRow
 		if err := json.Unmarshal(line, &row); err != nil {
 			t.Fatal(err)
@@ -38,7 +38,7 @@ func frameRows(t *testing.T, args ...string) (rows []frameRow) {
 func TestFramesOfEveryVector(t *testing.T) {
 	for name, expected := range testutil.Vectors(t) {
 		if len(expected.Tracks) == 0 {
-			writeVerb(t, nil, 2, "pmff: ", "frames", testutil.Vector(name))
+			runSaying(t, nil, 2, "pmff: ", "frames", testutil.Vector(name))
 			continue
 		}
 		args := []string{testutil.Vector(name)}
@@ -72,16 +72,16 @@ func TestFramesStartAndLimit(t *testing.T) {
 			}
 		}
 	}
-	writeVerb(t, nil, 0, "no picture from 1m39s on", "frames", file, "--start", "99")
-	writeVerb(t, nil, 2, "not a time", "frames", file, "--start", "NaN")
-	writeVerb(t, nil, 2, "negative", "frames", file, "--limit", "-1")
-	writeVerb(t, nil, 2, "only audio tracks", "frames", testutil.Vector("sources/dash-audio.mp4"))
-	writeVerb(t, nil, 2, "pmff: ", "frames", testutil.Vector("sources/av-init.mp4"))
+	runSaying(t, nil, 0, "no picture from 1m39s on", "frames", file, "--start", "99")
+	runSaying(t, nil, 2, "not a time", "frames", file, "--start", "NaN")
+	runSaying(t, nil, 2, "negative", "frames", file, "--limit", "-1")
+	runSaying(t, nil, 2, "only audio tracks", "frames", testutil.Vector("sources/dash-audio.mp4"))
+	runSaying(t, nil, 2, "pmff: ", "frames", testutil.Vector("sources/av-init.mp4"))
 }
 
 func TestRenderHoldsPicturesOverGaps(t *testing.T) {
 	file := testutil.Vector("unknown-size-gap.pmff")
-	header, body, _ := bytes.Cut(writeVerb(t, nil, 0, "", "render", file, "-o", "-"), []byte("\n"))
+	header, body, _ := bytes.Cut(runSaying(t, nil, 0, "", "render", file, "-o", "-"), []byte("\n"))
 	const size = len("FRAME\n") + 320*180*3/2
 	if !bytes.HasPrefix(header, []byte("YUV4MPEG2 W320 H180 F25:1 Ip A1:1 C420")) || len(body) != 200*size {
 		t.Fatalf("%s, and %d bytes", header, len(body))
@@ -96,12 +96,12 @@ func TestRenderHoldsPicturesOverGaps(t *testing.T) {
 		}
 	}
 	out := filepath.Join(t.TempDir(), "out.y4m")
-	writeVerb(t, nil, 2, "--max-gap raises it", "render", file, "--max-gap", "500ms", "-o", out)
+	runSaying(t, nil, 2, "--max-gap raises it", "render", file, "--max-gap", "500ms", "-o", out)
 	if _, err := os.Stat(out); err == nil {
 		t.Error("a refusal leaves a file")
 	}
-	writeVerb(t, nil, 2, "use y4m or wav", "render", file, "-o", "out.mp4")
-	writeVerb(t, nil, 2, "no output is named", "render", file)
+	runSaying(t, nil, 2, "use y4m or wav", "render", file, "-o", "out.mp4")
+	runSaying(t, nil, 2, "no output is named", "render", file)
 }
 
 func TestRenderTurnsPicturesAsFFmpegDoes(t *testing.T) {
@@ -116,7 +116,7 @@ func TestRenderTurnsPicturesAsFFmpegDoes(t *testing.T) {
 		if err := os.WriteFile("turned.mp4", data, 0o600); err != nil {
 			t.Fatal(err)
 		}
-		_, got, _ := bytes.Cut(writeVerb(t, nil, 0, "C420p10", "render", "turned.mp4", "-o", "-"), []byte("\n"))
+		_, got, _ := bytes.Cut(runSaying(t, nil, 0, "C420p10", "render", "turned.mp4", "-o", "-"), []byte("\n"))
 		_, want, _ := bytes.Cut(testutil.FFmpeg(t, "-i", "turned.mp4", "-strict", "-1", "-f", "yuv4mpegpipe", "-"), []byte("\n"))
 		if !bytes.Equal(got, want) {
 			t.Errorf("turned by %s degrees, the pictures differ from FFmpeg's", name)
@@ -126,8 +126,8 @@ func TestRenderTurnsPicturesAsFFmpegDoes(t *testing.T) {
 
 func TestRenderKeepsTheLengthOfSound(t *testing.T) {
 	t.Chdir(t.TempDir())
-	writeVerb(t, nil, 0, "", "render", testutil.Vector("sources/av.mp4"), "-o", "whole.WAV")
-	writeVerb(t, nil, 0, "", "render", testutil.Vector("packet-bursts.pmff"), "-o", "lossy.wav")
+	runSaying(t, nil, 0, "", "render", testutil.Vector("sources/av.mp4"), "-o", "whole.WAV")
+	runSaying(t, nil, 0, "", "render", testutil.Vector("packet-bursts.pmff"), "-o", "lossy.wav")
 	whole, lossy := testutil.Read(t, "whole.WAV"), testutil.Read(t, "lossy.wav")
 	if len(lossy) != len(whole) || bytes.Equal(lossy, whole) || int(binary.LittleEndian.Uint32(lossy[40:])) != len(lossy)-44 {
 		t.Errorf("%d bytes with loss, %d without, header %q", len(lossy), len(whole), lossy[:44])
@@ -136,7 +136,7 @@ func TestRenderKeepsTheLengthOfSound(t *testing.T) {
 	if got := strings.TrimSpace(string(probe)); got != "stream,pcm_s16le,48000,8.000000" {
 		t.Errorf("ffprobe says %s", got)
 	}
-	if piped := writeVerb(t, nil, 0, "", "render", testutil.Vector("packet-bursts.pmff"), "--format", "wav", "-o", "-"); !bytes.Equal(piped[44:], lossy[44:]) {
+	if piped := runSaying(t, nil, 0, "", "render", testutil.Vector("packet-bursts.pmff"), "--format", "wav", "-o", "-"); !bytes.Equal(piped[44:], lossy[44:]) {
 		t.Error("standard output gets other sound than a file")
 	}
 }
