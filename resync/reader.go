@@ -71,10 +71,12 @@ func (p page) holds(off int64, n int) bool {
 
 func (r *reader) load(buffer []byte, off int64, n int) page {
 	end := min(off+int64(n), r.size)
-	for _, h := range r.holesIn(off, end) {
-		if h.Len() > 0 {
-			end = h.Start
-			break
+	// Only the first hole matters, and a block may have thousands.
+	for at := off; r.mapped && at < end; {
+		if run := r.source.NextData(at); run.Start == at && run.Len() > 0 {
+			at = run.End
+		} else {
+			end = at
 		}
 	}
 	if cap(buffer) < n {
