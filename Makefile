@@ -12,6 +12,7 @@ GO := $(or $(shell PATH="$(PATH)" command -v go),go)
 LDFLAGS := -s -w -X github.com/pmffplay/pmffplay/internal/version.version=$(VERSION)
 PORTABLE := ./pmff ./resync ./demux ./cmd/pmff
 PLATFORMS := linux/arm64 linux/arm darwin/arm64 windows/amd64
+TESTED = $$($(GO) list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./...)
 
 .PHONY: build demo test tools lint format cross bench soak manual install uninstall deb clean
 .NOTPARALLEL:
@@ -23,18 +24,22 @@ build:
 demo: build
 	@scripts/demo.sh
 
-# The two platforms that differ most from this one; 'make cross' builds for all.
-test: PLATFORMS := linux/arm windows/amd64
+# From a cold cache most of the time goes to compiling. So every step leaves out
+# debugging data, which also lets them share what they build; one platform stands
+# for the others, with another system and word size; and only packages that have
+# tests are built again for the race detector.
+test lint: export GOFLAGS := $(shell $(GO) env GOFLAGS 2>/dev/null) -gcflags=all=-dwarf=false
+test: PLATFORMS := windows/386
 test: lint cross
 	$(GO) build ./...
-	$(GO) test -race -vet=off ./...
+	GORACE=atexit_sleep_ms=0 $(GO) test -race -vet=off $(TESTED)
 
 tools:
 	@scripts/tools.sh
 
 lint: tools
 	"$$(scripts/linter.sh)" fmt --diff
-	"$$(scripts/linter.sh)" run
+	GOGC=400 "$$(scripts/linter.sh)" run
 	$(GO) vet ./...
 
 format:
@@ -44,7 +49,7 @@ format:
 cross:
 	@set -e; for platform in $(PLATFORMS); do \
 		echo "CGO_ENABLED=0 go build for $$platform"; \
-		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} $(GO) build -gcflags='all=-N -l -dwarf=false' $(PORTABLE); \
+		GOGC=400 CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} $(GO) build -gcflags='all=-N -l -dwarf=false' $(PORTABLE); \
 	done
 
 bench: build

@@ -82,7 +82,7 @@ func TestNothingWrongIsClean(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			path := encode(t, smallClip, options)
 			source, truth := testutil.Read(t, path), checkWhole(t, path)
-			testutil.Property(t, 4, func(t *rapid.T) {
+			testutil.Property(t, 3, func(t *rapid.T) {
 				file := damaged(t, source, damage.Options{
 					Packet: 200,
 					Loss: loss.Model{

@@ -37,7 +37,7 @@ type theatre struct {
 
 // TestProgram has the tests of the built program, which share one build.
 func TestProgram(t *testing.T) {
-	testutil.Run(t, "xdotool", "version")
+	testutil.Run(t, "xdotool", "--version")
 	dir := t.TempDir()
 	program, err := booth.Build(testutil.Root(), "./cmd/pmffplay", dir)
 	check(t, err)

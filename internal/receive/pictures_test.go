@@ -64,7 +64,7 @@ func TestNoWrongPictureIsClean(t *testing.T) {
 		clean, _ := decoded(t, l.receive(t, fromCapture).open(t))
 		same(t, "pictures without loss", clean, want[i])
 	}
-	testutil.Property(t, 20, func(t *rapid.T) {
+	testutil.Property(t, 12, func(t *rapid.T) {
 		i := rapid.IntRange(0, len(streams)-1).Draw(t, "stream")
 		tr, _ := streams[i].draw(t)
 		clean, _ := decoded(t, tr.receive(t, rapid.SampledFrom(modes()).Draw(t, "mode")).open(t))

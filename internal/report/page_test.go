@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -43,8 +42,10 @@ func TestPageStaysSmallAndNeedsNothingElse(t *testing.T) {
 	if len(got) > 4<<20 || strings.Count(got, "<") > 2000 {
 		t.Errorf("%d bytes, %d tags", len(got), strings.Count(got, "<"))
 	}
-	if link := regexp.MustCompile(`https?:|<link|@import|url\(| src=`).FindString(got); link != "" {
-		t.Errorf("the page has %q", link)
+	for _, link := range []string{"http:", "https:", "<link", "@import", "url(", " src="} {
+		if strings.Contains(got, link) {
+			t.Errorf("the page has %q", link)
+		}
 	}
 }
 
