@@ -23,8 +23,8 @@ int pm_send(AVCodecContext *context, AVPacket *packet, const uint8_t *data, int 
 }
 
 int pm_catch(AVCodecContext *context, AVFrame *frame, int flags) {
-	PMCatch *c = context->opaque;
-	int err = avcodec_default_get_buffer2(context, frame, flags);
+	PMPictures *c = context->opaque;
+	int err = pm_get_buffer(context, frame, flags);
 	if (err < 0)
 		return err;
 	pm_paste(frame, c->backdrop, 0, 0, frame->width, frame->height);

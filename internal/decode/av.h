@@ -11,12 +11,26 @@ enum { PM_AGAIN = AVERROR(EAGAIN), PM_NOMEM = AVERROR(ENOMEM), PM_EOF = AVERROR_
 // One picture and the references that a decoder makes up for it.
 enum { PM_MAX_CAUGHT = 34 };
 
-// PMCatch is the opaque value of a decoder that hands out its own buffers.
+// PMPictures is the opaque value of a video decoder.
 typedef struct {
+	AVBufferPool *pool;
+	size_t size; // of the pool's buffers
+
+	// For pm_catch.
 	const AVFrame *backdrop;
 	AVFrame *caught[PM_MAX_CAUGHT];
 	int count;
-} PMCatch;
+} PMPictures;
+
+// pm_use_pictures makes pm_get_buffer the get_buffer2 of a decoder that is not yet open.
+void pm_use_pictures(AVCodecContext *context, PMPictures *pictures);
+
+// pm_get_buffer allocates a picture. It takes no lock: libavcodec calls it from one
+// thread at a time.
+int pm_get_buffer(AVCodecContext *context, AVFrame *frame, int flags);
+
+// pm_free_pictures frees the opaque value of a closed decoder. Its frames stay valid.
+void pm_free_pictures(PMPictures *pictures);
 
 // pm_count adds to the number of live Frames, and returns it.
 int64_t pm_count(int64_t change);

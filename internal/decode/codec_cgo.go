@@ -55,6 +55,8 @@ type codec struct {
 	context *C.AVCodecContext
 	packet  *C.AVPacket
 	frame   *C.AVFrame
+	// pictures is nil for sound.
+	pictures *C.PMPictures
 }
 
 // open opens a decoder for f, after configure has had its say.
@@ -66,10 +68,17 @@ func (c *codec) open(f *demux.Format, kind C.enum_AVMediaType, configure func(*C
 	if decoder._type != kind {
 		return fmt.Errorf("its codec %s is for another kind of track", f.Codec)
 	}
-	*c = codec{f, C.avcodec_alloc_context3(decoder), C.av_packet_alloc(), C.av_frame_alloc()}
+	*c = codec{format: f, context: C.avcodec_alloc_context3(decoder), packet: C.av_packet_alloc(), frame: C.av_frame_alloc()}
 	if c.context == nil || c.packet == nil || c.frame == nil || !c.setConfig(f.Config) {
 		c.close()
 		return errMemory
+	}
+	if kind == C.AVMEDIA_TYPE_VIDEO {
+		if c.pictures = (*C.PMPictures)(C.av_mallocz(C.sizeof_PMPictures)); c.pictures == nil {
+			c.close()
+			return errMemory
+		}
+		C.pm_use_pictures(c.context, c.pictures)
 	}
 	c.context.max_pixels = MaxPixels
 	configure(c.context)
@@ -125,6 +134,7 @@ func (c *codec) flush() { C.avcodec_flush_buffers(c.context) }
 func (c *codec) close() {
 	context, packet, frame := c.context, c.packet, c.frame
 	C.avcodec_free_context(&context)
+	C.pm_free_pictures(c.pictures)
 	C.av_packet_free(&packet)
 	C.av_frame_free(&frame)
 	*c = codec{}

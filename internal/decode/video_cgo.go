@@ -3,11 +3,7 @@ package decode
 // #include "av.h"
 import "C"
 
-import (
-	"unsafe"
-
-	"github.com/pmffplay/pmffplay/demux"
-)
+import "github.com/pmffplay/pmffplay/demux"
 
 // Video decodes pictures and gives them in presentation order.
 type Video struct{ codec }
@@ -84,25 +80,18 @@ func (v *Video) Close() { v.close() }
 // as soon as its sample is decoded, in the very memory from which later pictures
 // are predicted, so what is mended there stays mended. It runs on one thread and
 // no picture starts out with stale content, so its output is repeatable.
-type Editor struct {
-	codec
-	catch *C.PMCatch
-}
+type Editor struct{ codec }
 
 // OpenEditor opens an Editor for samples of format f.
 func OpenEditor(f *demux.Format) (*Editor, error) {
-	e := &Editor{catch: (*C.PMCatch)(C.av_mallocz(C.sizeof_PMCatch))}
-	if e.catch == nil {
-		return nil, errMemory
-	}
+	e := new(Editor)
 	err := e.open(f, C.AVMEDIA_TYPE_VIDEO, func(c *C.AVCodecContext) {
 		configureVideo(c, f)
 		c.thread_count = 1
-		c.opaque, c.get_buffer2 = unsafe.Pointer(e.catch), (*[0]byte)(C.pm_catch)
+		c.get_buffer2 = (*[0]byte)(C.pm_catch)
 		c.export_side_data |= C.AV_CODEC_EXPORT_DATA_FILM_GRAIN // else grain takes a second buffer
 	})
 	if err != nil {
-		C.av_free(unsafe.Pointer(e.catch))
 		return nil, err
 	}
 	return e, nil
@@ -112,9 +101,9 @@ func OpenEditor(f *demux.Format) (*Editor, error) {
 // sample starts none, and the number of references that the decoder lacked. Those
 // show the backdrop from now on, but may have been grey for this picture.
 func (e *Editor) Decode(data []byte, o EditOptions) (picture *Frame, lacked int) {
-	e.catch.backdrop, e.context.error_concealment, e.context.skip_loop_filter = nil, 0, C.AVDISCARD_DEFAULT
+	e.pictures.backdrop, e.context.error_concealment, e.context.skip_loop_filter = nil, 0, C.AVDISCARD_DEFAULT
 	if o.Backdrop != nil {
-		e.catch.backdrop = o.Backdrop.native
+		e.pictures.backdrop = o.Backdrop.native
 	}
 	if o.Conceal {
 		e.context.error_concealment = C.FF_EC_GUESS_MVS | C.FF_EC_DEBLOCK | C.FF_EC_FAVOR_INTER
@@ -127,8 +116,8 @@ func (e *Editor) Decode(data []byte, o EditOptions) (picture *Frame, lacked int)
 		C.av_frame_unref(e.frame)
 	}
 
-	caught := e.catch.caught[:e.catch.count]
-	e.catch.count = 0
+	caught := e.pictures.caught[:e.pictures.count]
+	e.pictures.count = 0
 	// H.264 makes up missing references before it starts a picture, and HEVC after.
 	own := 0
 	if e.format.Codec == "h264" {
@@ -136,7 +125,7 @@ func (e *Editor) Decode(data []byte, o EditOptions) (picture *Frame, lacked int)
 	}
 	for i, av := range caught {
 		if i != own {
-			C.pm_paste(av, e.catch.backdrop, 0, 0, av.width, av.height)
+			C.pm_paste(av, e.pictures.backdrop, 0, 0, av.width, av.height)
 			C.av_frame_free(&caught[i])
 			continue
 		}
@@ -152,8 +141,4 @@ func (e *Editor) Decode(data []byte, o EditOptions) (picture *Frame, lacked int)
 func (e *Editor) Flush() { e.flush() }
 
 // Close frees the decoder. Its frames stay valid.
-func (e *Editor) Close() {
-	e.close()
-	C.av_free(unsafe.Pointer(e.catch))
-	e.catch = nil
-}
+func (e *Editor) Close() { e.close() }

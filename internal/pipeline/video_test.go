@@ -101,6 +101,21 @@ func TestNothingWrongIsClean(t *testing.T) {
 	}
 }
 
+// Pictures from about 720p on lie in memory of our own.
+func TestLargePicturesAgreeWithFFmpeg(t *testing.T) {
+	for name, options := range map[string]string{
+		"h264":        x264 + "-preset ultrafast -bf 2",
+		"h264 4:4:4":  x264 + "-preset ultrafast -pix_fmt yuv444p",
+		"hevc 10-bit": x265 + " -pix_fmt yuv420p10le",
+		"vp9":         "-c:v libvpx-vp9 -deadline realtime -cpu-used 8",
+		"mpeg4":       "-c:v mpeg4",
+	} {
+		t.Run(name, func(t *testing.T) {
+			checkWhole(t, encode(t, "testsrc2=s=1270x722:d=0.2", options))
+		})
+	}
+}
+
 // The corpus takes minutes, so by default only its small files are decoded.
 func TestCorpusAgreesWithFFmpeg(t *testing.T) {
 	dir := testutil.Shared(t, "corpus")
