@@ -174,6 +174,12 @@ func (c *clock) advance(start, duration int64, samples []mp4.Sample) {
 }
 
 func (s *stream) pushSample(sample mp4.Sample, start int64, v verdict, estimated bool) {
+	if !s.queues() {
+		// A seek passes over hours of rows, which are not worth making.
+		sample.DTS += start
+		s.recent.add(sample, s.lane.source())
+		return
+	}
 	r := row{Sample: sample, have: v.have, fault: v.fault}
 	if r.DTS += start; estimated && r.fault == noFault {
 		r.fault = timeEstimated

@@ -123,13 +123,16 @@ func (r *row) bytes() pmff.Range { return pmff.Range{Start: r.Offset, End: r.End
 // time returns when the sample is presented, before the origin is taken off.
 func (r *row) time() time.Duration { return r.view.edits.time(r.pts()) + r.shift }
 
+// queues reports whether the rows that are read are wanted.
+func (s *stream) queues() bool { return s.selected && !s.demuxer.skimming }
+
 // push queues a row, which needs only its Sample and what is wrong with it.
 func (s *stream) push(r *row, source *pmff.Source) {
 	l, c := s.lane, &s.clock
 	if r.isSample() {
 		s.recent.add(r.Sample, source)
 	}
-	if !s.selected || s.demuxer.skimming {
+	if !s.queues() {
 		return
 	}
 	if want := (rowContext{c.view, source, c.shift}); s.context == nil || *s.context != want {

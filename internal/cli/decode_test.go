@@ -79,6 +79,20 @@ func TestFramesStartAndLimit(t *testing.T) {
 	runSaying(t, nil, 2, "pmff: ", "frames", testutil.Vector("sources/av-init.mp4"))
 }
 
+// One picture takes a shorter path than many, which must lead to the same.
+func TestFramesGivesAnyOnePictureAsInTheWholeList(t *testing.T) {
+	for _, name := range []string{"mdat-holes.pmff", "sources/hevc-open-gop.mp4"} {
+		file := testutil.Vector(name)
+		all := frameRows(t, file)
+		for i := 23; i < 52; i += 2 {
+			start := fmt.Sprint(float64(all[i].PTS-all[0].PTS)/12800 - 0.01*float64(i%4/2))
+			if rows := frameRows(t, file, "--start", start, "--limit", "1"); !slices.Equal(rows, all[i:i+1]) {
+				t.Errorf("%s from %s: %v, want %v", name, start, rows, all[i])
+			}
+		}
+	}
+}
+
 func TestRenderHoldsPicturesOverGaps(t *testing.T) {
 	file := testutil.Vector("unknown-size-gap.pmff")
 	header, body, _ := bytes.Cut(runSaying(t, nil, 0, "", "render", file, "-o", "-"), []byte("\n"))

@@ -67,6 +67,8 @@ func (flags framesFlags) list(cmd *cobra.Command, d *demux.Demuxer, track *demux
 		if err := d.Seek(cmd.Context(), o.Start); err != nil {
 			return err
 		}
+	} else if o.Prompt {
+		o.Threads = 1 // more would have nothing to do, and take time to set up
 	}
 	var faults []error
 	withheld := false

@@ -18,7 +18,8 @@ type VideoOptions struct {
 	// Live trades speed for a short delay.
 	Live bool
 	// Prompt gives the first picture, also after a Reset, without waiting for the
-	// decoder to fill. Its key frame is then decoded a second time for the others.
+	// decoder to fill. It is for a caller that wants no other: the decoder must catch
+	// up again for them, and may conceal them differently.
 	Prompt bool
 }
 
@@ -62,14 +63,16 @@ type Video struct {
 	hurry    bool
 	idle     time.Duration // since the last sample that had data
 
-	from  time.Duration
-	held  *Picture // the last one before from
-	ready []*Picture
+	from time.Duration
+	// awaited is from, for as long as Prompt has its picture still to give.
+	awaited time.Duration
+	held    *Picture // the last one before from
+	ready   []*Picture
 }
 
 // NewVideo returns a stage that opens its decoders as samples call for them.
 func NewVideo(o VideoOptions) *Video {
-	v := &Video{options: o, from: math.MinInt64}
+	v := &Video{options: o, from: math.MinInt64, awaited: math.MinInt64}
 	v.exact.emit = v.takeClean
 	v.order.reset()
 	return v
@@ -135,6 +138,7 @@ func (v *Video) pushSample(s *demux.Sample) error {
 		return nil
 	}
 	v.advance()
+	v.promptWithinGroup()
 
 	oldest := c.serial
 	if len(v.exact.flying) > 0 {
@@ -142,21 +146,6 @@ func (v *Video) pushSample(s *demux.Sample) error {
 	}
 	v.backlog.trim(oldest)
 	return nil
-}
-
-// prompt presents the first picture if c, the sample after it, shows that none leads
-// it. c itself then waits for the next call.
-func (v *Video) prompt(c *coded) bool {
-	if !v.options.Prompt || len(v.backlog.samples) != 2 || v.order.passed != math.MinInt64 {
-		return false
-	}
-	first := v.backlog.samples[0]
-	if !first.Entry || !first.Exact || c.afterGap || c.PTS < first.PTS || v.before(first.Time, first.Track.Duration(first.Duration)) {
-		return false
-	}
-	v.stop()
-	v.presentBefore(first.PTS + 1)
-	return true
 }
 
 func (v *Video) setFormat(s *demux.Sample) error {
@@ -313,6 +302,9 @@ func (v *Video) Reset(from time.Duration) {
 	v.backlog.drop(len(v.backlog.samples))
 	releaseAll(append(v.ready, v.held))
 	v.ready, v.held, v.from, v.idle, v.doubt, v.afterGap = nil, nil, from, 0, false, false
+	if v.options.Prompt {
+		v.awaited = from
+	}
 }
 
 // Close frees the decoders and the pictures that were not popped.
