@@ -24,7 +24,7 @@ import (
 
 // latency times each picture from its first RTP packet until the player shows it.
 func (b bench) latency() error {
-	fmt.Println("\n| From packet to picture | Pictures | Median | Most |\n|---|--:|--:|--:|")
+	fmt.Println("\n| From packet to picture | Pictures | Median | 95th percentile | Most |\n|---|--:|--:|--:|--:|")
 	for _, c := range []struct {
 		name   string
 		frames int
@@ -42,7 +42,8 @@ func (b bench) latency() error {
 			return err
 		}
 		slices.Sort(delays)
-		fmt.Printf("| %s | %d | %d ms | %d ms |\n", c.name, len(delays), delays[len(delays)/2].Milliseconds(), delays[len(delays)-1].Milliseconds())
+		percentile := func(p int) int64 { return delays[(len(delays)-1)*p/100].Milliseconds() }
+		fmt.Printf("| %s | %d | %d ms | %d ms | %d ms |\n", c.name, len(delays), percentile(50), percentile(95), percentile(100))
 	}
 	return nil
 }

@@ -16,7 +16,7 @@ import (
 )
 
 func main() {
-	rate := flag.Float64("rate", 200, "Mbit/s to send")
+	rate := flag.Float64("rate", 210, "Mbit/s to send")
 	seconds := flag.Int("seconds", 10, "how long to send each stream")
 	flag.Parse()
 	dir, err := os.MkdirTemp("", "pmff-bench-")

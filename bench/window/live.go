@@ -57,14 +57,18 @@ func (b *bench) live() error {
 	if relaying.Wait(); err != nil || sendErr != nil {
 		return errors.Join(err, sendErr)
 	}
-	var delays []time.Duration
+	// The player starts further behind than it needs to stay, and catches up.
+	const settled = 5 * rate
+	var first, delays []time.Duration
 	for _, s := range seen {
-		if at, ok := sent[s.Number]; ok {
+		if at, ok := sent[s.Number]; ok && s.Number < settled {
+			first = append(first, s.At.Sub(at))
+		} else if ok {
 			delays = append(delays, s.At.Sub(at))
 		}
 	}
 	fmt.Println("| From packet to picture | Pictures | Least | Median | Most |\n|---|--:|--:|--:|--:|")
-	return row("RTP with B-frames and sound", delays)
+	return errors.Join(row("RTP with B-frames and sound, the first 5 s", first), row("From then on", delays))
 }
 
 func (b *bench) sender(port int, before, each string) *exec.Cmd {
