@@ -136,6 +136,13 @@ func TestRefusesWhatCannotBeDone(t *testing.T) {
 	}
 }
 
+func TestRefusesMoreBoxesThanCouldBeReadBack(t *testing.T) {
+	_, _, err := damage.Bytes(t.Context(), bytes.Repeat(box.Make("free"), 1<<20+1), damage.Options{})
+	if err == nil || !strings.Contains(err.Error(), "top-level boxes") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestArgsGiveTheSameOptions(t *testing.T) {
 	want := damage.Options{
 		Format: damage.Wrapped, Drop: []pmff.Range{{Start: 1, End: 2}, {Start: 9, End: math.MaxInt64}}, DropBoxes: []string{"moof:3"},

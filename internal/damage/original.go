@@ -18,6 +18,10 @@ import (
 // maxLoaded bounds a box that is read into memory.
 const maxLoaded = 32 << 20
 
+// maxBoxes bounds the top-level boxes of a source. Each takes up to four of the
+// boxes, chunks and entries that a reader will accept of the output.
+const maxBoxes = 1 << 20
+
 // original is a source of the input, as it is before this damage.
 type original struct {
 	*pmff.Source
@@ -39,7 +43,9 @@ func survey(ctx context.Context, s *pmff.Source, base int64) (*original, error) 
 	// Counting first saves the memory that a growing list would leave behind.
 	boxes, n := outline.Boxes(o.held, size, s.EntryPoints()), 0
 	for range boxes {
-		n++
+		if n++; n > maxBoxes {
+			return nil, fmt.Errorf("the source has more than %d top-level boxes: cut it into shorter files", maxBoxes)
+		}
 	}
 	o.boxes = slices.AppendSeq(make([]outline.Box, 0, n), boxes)
 	return o, ctx.Err()
