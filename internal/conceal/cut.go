@@ -25,7 +25,9 @@ func (m *mender) decodePieces(s *demux.Sample, pieces []piece, partial bool, o d
 	estimate := m.past.estimate(s.PTS, top)
 	defer estimate.Release()
 	const stopBit = 0x80
-	if f, lacked = m.editor.Decode(m.pack(&m.sets, pieces, []byte{stopBit}), decode.EditOptions{Backdrop: estimate}); f == nil {
+	// With no estimate, the decoder's own guess at a missing slice is better than grey.
+	o = decode.EditOptions{Backdrop: estimate, Conceal: estimate == nil && (!pieces[0].First || len(parts) == 0)}
+	if f, lacked = m.editor.Decode(m.pack(&m.sets, pieces, []byte{stopBit}), o); f == nil {
 		return nil, 0
 	}
 	if estimate == nil && len(parts) > 0 && parts[0].Min == (image.Point{}) {

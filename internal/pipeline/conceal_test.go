@@ -3,6 +3,7 @@
 package pipeline_test
 
 import (
+	"bytes"
 	"testing"
 
 	"github.com/pmffplay/pmffplay/demux"
@@ -47,12 +48,14 @@ func TestConcealedPicturesFollowTheMotion(t *testing.T) {
 		}
 		key := next(keyFrame-3, func(s *demux.Sample) bool { return s.Entry })
 		predicted := next(reference, func(s *demux.Sample) bool { return !s.Disposable })
+		moof := int64(bytes.LastIndex(source[:key.Start], []byte("moof")) - 4)
 		tail := func(r pmff.Range) pmff.Range { return pmff.Range{Start: r.Start + r.Len()*2/3, End: r.End} }
 
 		for harm, drop := range map[string]pmff.Range{
 			"key frame lost": key, "key frame cut": tail(key),
 			"reference lost": predicted, "reference cut": tail(predicted),
-			"table and key frame lost": {Start: key.Start - 150, End: key.End},
+			"table and key frame lost":        {Start: key.Start - 150, End: key.End},
+			"table and top of key frame lost": {Start: moof, End: key.Start + key.Len()/5},
 		} {
 			t.Run(name+"/"+harm, func(t *testing.T) {
 				var comparer quality.Comparer
@@ -85,6 +88,18 @@ func TestNothingIsShownBeforeTheFirstKeyFrame(t *testing.T) {
 		if !rows[0].clean {
 			t.Errorf("%s starts with %v, which is predicted from grey", name, rows[0])
 		}
+	}
+}
+
+func TestFirstPictureWithoutItsFirstSliceIsNotGrey(t *testing.T) {
+	source := testutil.Read(t, encode(t, "nullsrc=size=192x192:duration=0.2,geq=lum='200+random(1)*20':cb=90:cr=160", x264+"-slices 3"))
+	key := bytesOf(samples(t, source, demux.Video)[0])
+	key.End = key.Start + key.Len()/4
+	d, track := open(t, damaged(t, source, damage.Options{Drop: []pmff.Range{key}}), demux.Conceal, demux.Video)
+	var corners []int
+	readAll(t, d, pipeline.Options{Video: track}, func(out pipeline.Output) { corners = append(corners, int(out.Picture.Row(0, 0)[0])) })
+	if len(corners) != 5 || corners[0] < 190 {
+		t.Errorf("the corners are %v", corners)
 	}
 }
 
