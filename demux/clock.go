@@ -224,19 +224,19 @@ func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sam
 	leap := start - c.next
 	span := c.view.Duration(leap)
 	switch {
+	case leap < 0 && start <= c.last && start > c.first && start+duration > c.next && (-span <= maxOverlap || c.estimated):
+		// It brings new time, so it is no repeat, though it may start with one.
+		for room := s.retract(start, samples); !room && skip < len(samples) && start+samples[skip].DTS <= c.last; {
+			skip++
+		}
+		c.afterLoss = true
+		return skip, true, nil
 	case leap < 0 && start <= c.last:
 		repeat, err := s.history.repeats(c.epoch, start, mark, l.source(), samples)
 		// Silence is the same in every recording, so a track that has started over has the last word.
 		repeat = repeat && !slices.ContainsFunc(s.demuxer.streams, func(o *stream) bool { return o.clock.epoch > c.epoch })
 		if repeat || err != nil {
 			return 0, false, err
-		}
-		if start > c.first && start+duration > c.next && -span <= maxOverlap {
-			for !s.retract(start) && skip < len(samples) && start+samples[skip].DTS <= c.last {
-				skip++
-			}
-			c.afterLoss = true
-			return skip, true, nil
 		}
 		s.restart(start, samples)
 	case span > maxOutage || (span > maxPause && !lossy):

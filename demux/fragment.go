@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/pmffplay/pmffplay/internal/box"
 	"github.com/pmffplay/pmffplay/internal/integrity"
 	"github.com/pmffplay/pmffplay/internal/mp4"
 	"github.com/pmffplay/pmffplay/internal/ranges"
@@ -27,6 +28,8 @@ type openFragment struct {
 	data []byte
 	// lost is the bytes of the 'moof' that are missing or condemned.
 	lost ranges.Set
+	// headless is set when its header is lost, so that where it starts is a guess.
+	headless bool
 	// leadIn is where the boxes that lead up to the 'moof' start.
 	leadIn int64
 	// verdicts has one element for each of Samples.
@@ -52,7 +55,10 @@ func (l *lane) openFragment(ctx context.Context, b resync.Box) error {
 	if err != nil {
 		return err
 	}
+	h, err := box.ParseHeader(data)
 	f.data, f.lost = data, holes
+	f.headless = b.Method != resync.ByIndex &&
+		(b.Method == resync.ByChildren || err != nil || h.Type.String() != "moof" || h.Size != b.Size || overlapping(f.lost, b.Start, b.Start+8))
 	if s.Mapped() {
 		l.verifier.Movie = nil
 		results, err := verifyBox(ctx, &l.verifier, s, b, data, holes, false)

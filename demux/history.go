@@ -94,16 +94,33 @@ func (h *history) repeats(epoch int, start int64, mark uint64, source *pmff.Sour
 	return bytes.Equal(now[:], then[:]), nil
 }
 
-// retract takes back the queued rows from start on, if their times were only
-// guessed. It reports whether none remains.
-func (s *stream) retract(start int64) bool {
+// retract takes back the queued rows whose times were only guessed, and are claimed
+// by samples that start at start. It reports whether none remains from start on.
+func (s *stream) retract(start int64, samples []mp4.Sample) bool {
+	// A picture that is decoded before them may be shown among them.
+	const reordered = 32
+	delay, _ := compositionDelay(samples)
+	from := start
+	for i, seen := s.queue.len-1, 0; i > 0 && seen < reordered; i-- {
+		r := s.queue.at(i)
+		if r.DTS < start {
+			seen++
+		}
+		if r.guessed() && r.pts() >= start+delay {
+			from = min(from, r.DTS)
+		}
+	}
 	for ; s.queue.len > 1; s.queue.len-- {
-		if r := s.queue.at(s.queue.len - 1); r.DTS < start || (r.isSample() && r.fault != tableLost && r.fault != timeEstimated) {
+		if r := s.queue.at(s.queue.len - 1); r.DTS < from || (r.isSample() && !r.guessed()) {
 			return r.DTS < start
 		}
 		s.demuxer.queued--
 	}
 	return false
+}
+
+func (r *row) guessed() bool {
+	return r.isSample() && (r.fault == tableLost || r.fault == timeEstimated)
 }
 
 // supersede lets a repeated fragment stand in for the damaged rows of its first

@@ -59,7 +59,7 @@ func (l *lane) rebase(body pmff.Range) fault {
 		return noFault
 	}
 	absolute := f.Tracks[0].Absolute
-	guessed := f.moof.Method == resync.ByChildren && !f.HasSequence && !absolute
+	guessed := f.headless && !absolute
 	if !absolute && !guessed {
 		return noFault
 	}
@@ -73,6 +73,8 @@ func (l *lane) rebase(body pmff.Range) fault {
 	case body.Len() == 0 && absolute:
 		f.Shift(f.moof.End + 8 - start)
 		return misplaced
+	case body.Len() == 0 && start == f.moof.End+8:
+		return noFault
 	case body.Len() == 0:
 		return tableLost
 	case end-start == body.Len():
@@ -80,7 +82,7 @@ func (l *lane) rebase(body pmff.Range) fault {
 		return noFault
 	case inside && (start == body.Start || end == body.End || !guessed):
 		return noFault
-	case guessed && !f.Tracks[len(f.Tracks)-1].Incomplete && !f.hasLostRows():
+	case guessed && !f.HasSequence && !f.Tracks[len(f.Tracks)-1].Incomplete && !f.hasLostRows():
 		f.Shift(body.End - end)
 		return tableLost
 	case guessed:

@@ -85,7 +85,11 @@ func drawHoles(t *rapid.T, c clip, shortest int64) ranges.Set {
 			start = min(max(rapid.SampledFrom(starts).Draw(t, "box")+rapid.Int64Range(-200, 700).Draw(t, "distance"), c.media), size-1)
 		}
 		longest := rapid.SampledFrom([]int64{100, 2000, 40000}).Draw(t, "scale")
-		return pmff.Range{Start: start, End: min(start+rapid.Int64Range(shortest, longest).Draw(t, "length"), size)}
+		length := rapid.Int64Range(shortest, longest).Draw(t, "length")
+		if rapid.Bool().Draw(t, "ends there") && start-length >= c.media {
+			start -= length
+		}
+		return pmff.Range{Start: start, End: min(start+length, size)}
 	}), 1, 6).Draw(t, "holes")...)
 }
 
@@ -166,6 +170,72 @@ func TestBytesMissingOrExtra(t *testing.T) {
 			t.Fatalf("%d samples are intact, but %d lie in other fragments", got.count(intact), elsewhere)
 		}
 	})
+}
+
+// A cut as long as the boxes that follow leaves a size that ends at a real box.
+func TestCutThatSwallowsWholeBoxes(t *testing.T) {
+	for _, c := range clips(t, "av", "dash-video", "dash-audio", "hevc-open-gop") {
+		boxes := slices.Collect(box.Each(c.data))
+		i := len(boxes)/2 + slices.IndexFunc(boxes[len(boxes)/2:], func(b box.Box) bool { return b.Type.String() == "mdat" })
+		start, end := boxes[i].Offset, boxes[i+1].Offset
+		elsewhere := c.truth.count(func(s sample) bool { return s.Offset < int64(start) || s.Offset >= int64(end) })
+		for k := i + 1; k < i+5; k++ {
+			if boxes[k+1].Offset-end > end-start-20 {
+				break
+			}
+			got := readAll(t, slices.Concat(c.data[:start+20], c.data[start+20+boxes[k+1].Offset-end:]))
+			if checkPromise(t, got, c.truth); got.count(intact) < elsewhere {
+				t.Errorf("%s up to %s: %d samples are intact, but %d lie in other fragments", c.name, boxes[k].Type, got.count(intact), elsewhere)
+			}
+		}
+	}
+}
+
+// Sound that has lost its 'tfhd' and 'tfdt' follows on from the fragment before, even
+// if that one lost its pictures' table.
+func TestSoundWithNoTimeAfterABrokenFragment(t *testing.T) {
+	c := clips(t, "av")[0]
+	data, lost := damaged(t, c.data, damage.Options{Drop: []pmff.Range{{Start: 105332, End: 105413}, {Start: 126196, End: 126242}}})
+	got := readAll(t, data)
+	checkSurvivors(t, c.data, lost, got, c.truth)
+	for _, s := range got.samples {
+		if i := slices.IndexFunc(c.truth.samples, func(w sample) bool { return w.Offset == s.Offset }); i >= 0 && c.truth.samples[i].DTS != s.DTS {
+			t.Fatalf("%v is at %d in the source", s, c.truth.samples[i].DTS)
+		}
+	}
+}
+
+// The second fragment is guessed to start later than it does, and so runs into the third.
+func TestTrueTimeOverrulesAGuess(t *testing.T) {
+	c := clips(t, "hevc-open-gop")[0]
+	data, lost := damaged(t, c.data, damage.Options{Drop: []pmff.Range{{Start: 3195, End: 3228}, {Start: 13850, End: 13851}}})
+	got := readAll(t, data)
+	checkPromise(t, got, c.truth)
+	checkSurvivors(t, c.data, lost, got, c.truth)
+}
+
+// A hole that ends inside a 'moof' may hide any number of boxes before it.
+func TestHoleThatEndsInATable(t *testing.T) {
+	for _, c := range clips(t, "av", "dash-video") {
+		var starts []int64
+		for b := range box.Each(c.data) {
+			if int64(b.Offset) >= c.media {
+				starts = append(starts, int64(b.Offset))
+			}
+		}
+		moof := starts[3] + int64(bytes.Index(c.data[starts[3]:], []byte("moof"))) - 4
+		for _, from := range []int64{starts[0], starts[1] + 20, starts[3] - 1} {
+			for _, into := range []int64{3, 8, 9, 24, 32} {
+				for _, o := range []damage.Options{{}, {NoEntryPoints: true}} {
+					o.Drop = []pmff.Range{{Start: from, End: moof + into}}
+					data, lost := damaged(t, c.data, o)
+					got := readAll(t, data)
+					checkPromise(t, got, c.truth)
+					checkSurvivors(t, c.data, lost, got, c.truth)
+				}
+			}
+		}
+	}
 }
 
 func noise(n int) []byte {

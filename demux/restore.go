@@ -160,6 +160,11 @@ func (s *stream) estimateStart(t *mp4.TrackFragment) int64 {
 			break
 		}
 	}
+	// Where the numbers show that no fragment is missing, a little is only the way in
+	// which the tracks are interleaved.
+	if l.open.HasSequence && l.losses.counting && c.losses.irregular == l.losses.irregular && c.owed == 0 && 2*lost < c.fragment {
+		return c.next
+	}
 	return c.next + max(lost, 0)
 }
 

@@ -42,7 +42,8 @@ func (w *Walker) scan(from, limit, floor int64, headless bool) (Box, int64) {
 			continue
 		}
 		if start := at + int64(i) - 4; start >= from {
-			if b, ok := w.candidate(start, floor, headless); ok && b.Start < limit {
+			// Children from limit on belong to the box that starts there.
+			if b, ok := w.candidate(start, floor, headless); ok && b.Start < limit && (b.Method != ByChildren || start < limit) {
 				return b, start + 8
 			} else if ok {
 				break

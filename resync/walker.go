@@ -48,7 +48,9 @@ type Walker struct {
 	search   search
 
 	fragmented bool
-	lastMoof   int64
+	// led is set once a fragment has had boxes that lead up to it.
+	led      bool
+	lastMoof int64
 	// sparse is set once the entry points have been seen to leave out a fragment.
 	sparse       bool
 	index        mp4.Index
@@ -92,6 +94,7 @@ func (w *Walker) Next() (Box, error) {
 	if err != nil {
 		return Box{}, err
 	}
+	w.led = w.led || (leads(b.Type) && (w.fragmented || b.Type != "sidx"))
 	if b.Type == "moof" {
 		w.noteFragment(b)
 	}
@@ -237,6 +240,9 @@ func (w *Walker) settle(b Box) (Box, error) {
 	const usualMoof = 16 << 10
 	suspect := slipped || openEnded || (b.Type == "moof" && b.Size > usualMoof)
 	if !suspect && (b.Method == ByIndex || w.followed(b.End)) {
+		if b.Type == "mdat" && w.fragmented && !w.reader.mapped {
+			b.End = w.endBeforeSwallowed(from, b.End)
+		}
 		return b, nil
 	}
 	b.End = min(b.End, w.size)
