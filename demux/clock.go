@@ -29,6 +29,8 @@ type clock struct {
 	// first and last are the DTS of the last fragment's first and last sample, and
 	// next is where that one ends.
 	first, last, next int64
+	// sure is the DTS up to which no time rests on a guess.
+	sure int64
 	// delay is how much later than its first DTS a fragment's earliest PTS is.
 	delay int64
 	// nominal is the usual duration of a sample, and fragment that of a fragment.
@@ -75,7 +77,7 @@ func (c *clock) change(v *view) {
 		c.changed, c.endAtChange = true, c.end()
 	}
 	if old := c.view; old.Timescale != v.Timescale {
-		for _, t := range []*int64{&c.first, &c.last, &c.next, &c.delay, &c.nominal, &c.fragment, &c.ticks, &c.owed} {
+		for _, t := range []*int64{&c.first, &c.last, &c.next, &c.sure, &c.delay, &c.nominal, &c.fragment, &c.ticks, &c.owed} {
 			*t = rescale(*t, int64(v.Timescale), int64(old.Timescale))
 		}
 	}
@@ -148,7 +150,14 @@ func (s *stream) admit(t *mp4.TrackFragment, verdicts []verdict) error {
 		}
 		i += n
 	}
-	c.advance(start, end, samples)
+	if c.advance(start, end, samples); !estimated {
+		c.sure = c.next
+		if l.open.Broken {
+			if i := slices.IndexFunc(samples, func(s mp4.Sample) bool { return s.Doubt&mp4.Inferred != 0 }); i >= 0 {
+				c.sure = start + samples[max(i-1, 0)].DTS
+			}
+		}
+	}
 	c.owed, c.estimated, c.timed, c.losses = t.Duration-end, estimated, c.timed || t.HasTime, l.losses.tally
 	c.read = l.open.moof.Start
 	if first, last := l.open.Extent(); c.bytes < maxTime/2 && c.ticks < maxTime/2 && !l.open.Broken {
@@ -224,14 +233,19 @@ func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sam
 	leap := start - c.next
 	span := c.view.Duration(leap)
 	switch {
-	case leap < 0 && start <= c.last && start > c.first && start+duration > c.next && (-span <= maxOverlap || c.estimated):
-		// It brings new time, so it is no repeat, though it may start with one.
-		for room := s.retract(start, samples); !room && skip < len(samples) && start+samples[skip].DTS <= c.last; {
-			skip++
-		}
-		c.afterLoss = true
-		return skip, true, nil
 	case leap < 0 && start <= c.last:
+		// It is no repeat if it brings new time, or the truth about guessed time.
+		extends := start > c.first && start+duration > c.next && (-span <= maxOverlap || c.estimated)
+		if extends || (!estimated && start >= c.sure && (c.estimated || start > c.first)) {
+			room := s.retract(start, samples)
+			for !room && skip < len(samples) && start+samples[skip].DTS <= c.last {
+				skip++
+			}
+			if room || extends {
+				c.afterLoss = true
+				return skip, true, nil
+			}
+		}
 		repeat, err := s.history.repeats(c.epoch, start, mark, l.source(), samples)
 		// Silence is the same in every recording, so a track that has started over has the last word.
 		repeat = repeat && !slices.ContainsFunc(s.demuxer.streams, func(o *stream) bool { return o.clock.epoch > c.epoch })

@@ -97,6 +97,9 @@ func (h *history) repeats(epoch int, start int64, mark uint64, source *pmff.Sour
 // retract takes back the queued rows whose times were only guessed, and are claimed
 // by samples that start at start. It reports whether none remains from start on.
 func (s *stream) retract(start int64, samples []mp4.Sample) bool {
+	if !s.queues() {
+		return true
+	}
 	// A picture that is decoded before them may be shown among them.
 	const reordered = 32
 	delay, _ := compositionDelay(samples)
@@ -110,11 +113,16 @@ func (s *stream) retract(start int64, samples []mp4.Sample) bool {
 			from = min(from, r.DTS)
 		}
 	}
-	for ; s.queue.len > 1; s.queue.len-- {
-		if r := s.queue.at(s.queue.len - 1); r.DTS < from || (r.isSample() && !r.guessed()) {
-			return r.DTS < start
+	for ; s.queue.len > 0; s.queue.len-- {
+		r := s.queue.at(s.queue.len - 1)
+		if s.queue.len > 1 && r.DTS >= from && (!r.isSample() || r.guessed()) {
+			s.demuxer.queued--
+			continue
 		}
-		s.demuxer.queued--
+		if m := r.missing; m != nil && r.DTS < start {
+			m.duration = min(m.duration, start-r.DTS)
+		}
+		return r.DTS < start
 	}
 	return false
 }

@@ -205,13 +205,18 @@ func TestSoundWithNoTimeAfterABrokenFragment(t *testing.T) {
 	}
 }
 
-// The second fragment is guessed to start later than it does, and so runs into the third.
+// A fragment whose start or durations are guessed can run into the next.
 func TestTrueTimeOverrulesAGuess(t *testing.T) {
-	c := clips(t, "hevc-open-gop")[0]
-	data, lost := damaged(t, c.data, damage.Options{Drop: []pmff.Range{{Start: 3195, End: 3228}, {Start: 13850, End: 13851}}})
-	got := readAll(t, data)
-	checkPromise(t, got, c.truth)
-	checkSurvivors(t, c.data, lost, got, c.truth)
+	for name, drop := range map[string][]pmff.Range{
+		"hevc-open-gop":    {{Start: 3195, End: 3228}, {Start: 13850, End: 13851}},
+		"absolute-offsets": {{Start: 1697, End: 1755}, {Start: 2020, End: 2030}},
+	} {
+		c := clips(t, name)[0]
+		data, lost := damaged(t, c.data, damage.Options{Drop: drop})
+		got := readAll(t, data)
+		checkPromise(t, got, c.truth)
+		checkSurvivors(t, c.data, lost, got, c.truth)
+	}
 }
 
 // A hole that ends inside a 'moof' may hide any number of boxes before it.

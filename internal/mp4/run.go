@@ -82,6 +82,10 @@ func (p *parser) trackRun(t *TrackFragment, start, end int) {
 		if !holed || !p.lost(pos, pos+stride) {
 			s.read(p.data[pos:], flags)
 			blank.Duration = s.Duration
+			// The first duration of a stream is often odd, and so a poor guess for lost rows.
+			if late := pos + (len(rows)-2)*stride; holed && i == 0 && late > pos && flags&hasDuration != 0 && !p.lost(late, late+4) {
+				blank.Duration = duration(binary.BigEndian.Uint32(p.data[late:]))
+			}
 		} else if s.Doubt |= RowLost; flags&hasDuration != 0 {
 			t.doubt |= Inferred
 		}
