@@ -118,7 +118,7 @@ func (l *lane) handleOrphan(b resync.Box) error {
 		if err := l.readOrphanTail(b); err != nil {
 			return err
 		}
-	} else if b.Type == "mdat" && l.dataEnd > b.Start {
+	} else if b.Type == "mdat" && b.Method == "" && l.dataEnd > b.Start {
 		return nil // padding after the samples
 	}
 	l.losses.add(l.source(), region)

@@ -217,7 +217,8 @@ func compositionDelay(samples []mp4.Sample) (delay int64, ok bool) {
 // the front that repeat earlier ones.
 func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sample, mark uint64) (skip int, ok bool, err error) {
 	l, c := s.lane, &s.clock
-	lossy := c.losses != l.losses.tally
+	// After a guess that was early, the rest of the loss shows only now.
+	lossy := c.losses != l.losses.tally || c.estimated
 	if !c.started || c.adrift {
 		if !c.started {
 			c.delay, _ = compositionDelay(samples)

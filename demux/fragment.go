@@ -142,6 +142,11 @@ func (l *lane) closeFragment(ctx context.Context, data resync.Box) error {
 	}
 	d := l.demuxer
 	l.losses.number(&f.Fragment)
+	// What is taken for the start of a 'moof' may have held whole fragments.
+	const roomForOne = 128
+	if f.headless && !f.HasSequence && len(f.Tracks) > 0 && f.Tracks[0].Offset > roomForOne {
+		l.losses.add(l.source(), pmff.Range{Start: f.moof.Start, End: f.moof.Start + int64(f.Tracks[0].Offset)})
+	}
 	// What is salvaged of lost fragments gets a number of its own.
 	if d.fragments++; l.losses.tally != l.numberedAt {
 		d.fragments++
@@ -156,7 +161,7 @@ func (l *lane) closeFragment(ctx context.Context, data resync.Box) error {
 	}
 	err := l.admit()
 	for _, r := range f.unlisted {
-		if f.Broken && (len(f.Tracks) == 0 || f.incomplete() || !f.hasLostRows()) {
+		if f.Broken && (len(f.Tracks) == 0 || f.LacksTrack || f.incomplete() || !f.hasLostRows()) {
 			l.losses.add(l.source(), r)
 		}
 	}

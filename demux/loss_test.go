@@ -103,7 +103,17 @@ func TestRandomLoss(t *testing.T) {
 		got := readAll(t, data)
 		checkPromise(t, got, c.truth)
 		checkSurvivors(t, c.data, lost, got, c.truth)
+		checkNoPause(t, got)
 	})
+}
+
+func checkNoPause(t failer, got outcome) {
+	t.Helper()
+	for _, g := range got.gaps {
+		if g.Cause == demux.Pause {
+			t.Fatalf("loss is taken for a pause: %+v", g)
+		}
+	}
 }
 
 // With the whole of each 'moof' in the index, loss costs only the samples it hits.
@@ -240,6 +250,30 @@ func TestHoleThatEndsInATable(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// Tables can vanish in ways that leave the rest looking whole.
+func TestHiddenLossIsNeitherAPauseNorCarriedOver(t *testing.T) {
+	for _, c := range []struct {
+		clip string
+		drop [][2]int64
+	}{
+		{"av", [][2]int64{{59996, 60302}}},                                             // the second 'traf', behind lost rows
+		{"av", [][2]int64{{59996, 60302}, {84482, 84483}}},                             // and the next time, which 'mfra' states otherwise
+		{"av", [][2]int64{{125904, 125926}, {126197, 126247}}},                         // the second 'traf' of a 'moof' with no size
+		{"absolute-offsets", [][2]int64{{1606, 1607}, {18686, 18689}, {19036, 19037}}}, // the second fragment passes for the first
+		{"dash-audio", [][2]int64{{13261, 26497}}},                                     // whole fragments, up to a 'tfhd'
+	} {
+		o := damage.Options{NoEntryPoints: c.clip == "dash-audio"}
+		for _, r := range c.drop {
+			o.Drop = append(o.Drop, pmff.Range{Start: r[0], End: r[1]})
+		}
+		source := clips(t, c.clip)[0]
+		data, _ := damaged(t, source.data, o)
+		got := readAll(t, data)
+		checkPromise(t, got, source.truth)
+		checkNoPause(t, got)
 	}
 }
 

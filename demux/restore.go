@@ -48,7 +48,7 @@ func (s *stream) startOf(t *mp4.TrackFragment) (start int64, estimated bool, err
 	if !lossy && c.timed {
 		return c.next, c.estimated, nil
 	}
-	if !c.started && l.losses.bytes < 4096 && l.open.Sequence <= 1 {
+	if !c.started && l.dataEnd == 0 && l.losses.bytes < 4096 && l.open.HasSequence && l.open.Sequence <= 1 {
 		lossy = false // no more than the header is lost
 	}
 	sure := !lossy && !c.estimated
@@ -64,6 +64,8 @@ func (s *stream) startOf(t *mp4.TrackFragment) (start int64, estimated bool, err
 		readings := &c.calibration[kind]
 		if !sure {
 			if start, sure, found = restore(readings, stated, times); found && start >= c.next {
+				// An index that was never set against a DTS may have the edit list applied.
+				sure = sure && (readings[0].known || (!c.timed && c.view.edits.time(0) == 0))
 				return start, !sure, nil
 			}
 			sure = false

@@ -35,6 +35,8 @@ type Fragment struct {
 	HasSequence bool
 	// Broken is set when part of the box is lost, malformed or past a limit.
 	Broken bool
+	// LacksTrack is set when a whole track fragment may be missing from Tracks.
+	LacksTrack bool
 	Tracks []TrackFragment
 	// Samples holds the rows of all Tracks.
 	Samples []Sample
@@ -121,7 +123,7 @@ func (f *Fragment) Parse(m *Movie, in Input) {
 		pos = p.step(pos)
 	}
 	p.close()
-	f.Broken = f.Broken || pos < p.size
+	f.Broken, f.LacksTrack = f.Broken || pos < p.size, f.LacksTrack || pos < p.size
 	f.finish()
 }
 
@@ -134,6 +136,7 @@ func (f *Fragment) finish() {
 		if t.Samples = f.Samples[t.first:end]; t.extras && t.Body != nil && t.Track != nil {
 			t.applyExtras()
 		}
+		f.LacksTrack = f.LacksTrack || (t.Track == nil && t.header.flags&unknownTrack == 0)
 	}
 	f.Tracks = slices.DeleteFunc(f.Tracks, func(t TrackFragment) bool { return t.Track == nil })
 }
@@ -227,7 +230,8 @@ func (p *parser) skip(pos int) int {
 			t.Incomplete, t.next, t.doubt = true, -1, t.doubt|Inferred
 		}
 	} else if next > 8+16+8 {
-		p.dataEnd = -1
+		const smallestTraf = 8 + 16 + 16
+		p.dataEnd, p.LacksTrack = -1, p.LacksTrack || next-max(pos, 8+16) >= smallestTraf
 	}
 	return next
 }
