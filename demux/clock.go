@@ -41,6 +41,8 @@ type clock struct {
 	owed int64
 	// estimated is set while times rest on a guess.
 	estimated bool
+	// inferred is set when the last fragment lost durations, so that its end is a guess.
+	inferred bool
 	// measured is set when next was found by carving the end of the track.
 	measured bool
 	// timed is set once a fragment has stated its time.
@@ -152,10 +154,11 @@ func (s *stream) admit(t *mp4.TrackFragment, verdicts []verdict) error {
 	}
 	if c.advance(start, end, samples); !estimated {
 		c.sure = c.next
-		if l.open.Broken {
-			if i := slices.IndexFunc(samples, func(s mp4.Sample) bool { return s.Doubt&mp4.Inferred != 0 }); i >= 0 {
-				c.sure = start + samples[max(i-1, 0)].DTS
-			}
+	}
+	if c.inferred = false; l.open.Broken {
+		i := slices.IndexFunc(samples, func(s mp4.Sample) bool { return s.Doubt&mp4.Inferred != 0 })
+		if c.inferred = i >= 0; c.inferred {
+			c.sure = min(c.sure, start+samples[max(i-1, 0)].DTS)
 		}
 	}
 	c.owed, c.estimated, c.timed, c.losses = t.Duration-end, estimated, c.timed || t.HasTime, l.losses.tally
@@ -218,7 +221,7 @@ func compositionDelay(samples []mp4.Sample) (delay int64, ok bool) {
 func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sample, mark uint64) (skip int, ok bool, err error) {
 	l, c := s.lane, &s.clock
 	// After a guess that was early, the rest of the loss shows only now.
-	lossy := c.losses != l.losses.tally || c.estimated
+	lossy := c.losses != l.losses.tally || c.estimated || c.inferred
 	if !c.started || c.adrift {
 		if !c.started {
 			c.delay, _ = compositionDelay(samples)

@@ -253,6 +253,29 @@ func TestHoleThatEndsInATable(t *testing.T) {
 	}
 }
 
+// Time that is merely likely is no ground for the label intact.
+func TestLostTimeOrFirstRunIsNotMadeUp(t *testing.T) {
+	source := testutil.Read(t, testutil.Vector("sources/dash-audio.mp4"))
+	moov, _ := box.Find(source, "moov")
+	fragment := func(number, time uint32) []byte {
+		run := func(offset uint32) []byte { return box.Make("trun", box.Words(1, 1, offset)) }
+		const dataOffset = 8 + 16 + 8 + 24 + 16 + 2*20 + 8
+		return slices.Concat(box.Make("moof", box.Make("mfhd", box.Words(0, number)), box.Make("traf",
+			box.Make("tfhd", box.Words(0x020018, 1, 1024, 50)), box.Make("tfdt", box.Words(0, time)), run(dataOffset), run(dataOffset+50),
+		)), box.Make("mdat", noise(100 + int(number))[:100]))
+	}
+	header := source[:moov.Offset+len(moov.Raw)]
+	source = slices.Concat(header, fragment(1, 90000), fragment(2, 92049), fragment(3, 94097))
+	truth := readAll(t, source)
+	if truth.count(intact) != 6 {
+		t.Fatalf("the source has %v", truth.samples)
+	}
+	for at := int64(len(header)); at < int64(len(source)); at++ {
+		data, _ := damaged(t, source, damage.Options{Drop: []pmff.Range{{Start: at, End: at + 1}}})
+		checkPromise(t, readAll(t, data), truth)
+	}
+}
+
 // Tables can vanish in ways that leave the rest looking whole.
 func TestHiddenLossIsNeitherAPauseNorCarriedOver(t *testing.T) {
 	for _, c := range []struct {

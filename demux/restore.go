@@ -45,13 +45,15 @@ func (s *stream) startOf(t *mp4.TrackFragment) (start int64, estimated bool, err
 		return t.Time, false, nil
 	}
 	lossy := c.losses.count != l.losses.count || c.losses.skipped != l.losses.skipped || c.owed > 0
+	// A stated time need not be where the last fragment ended.
+	doubt := c.estimated || c.inferred || (t.TimeLost && (c.timed || !c.started))
 	if !lossy && c.timed {
-		return c.next, c.estimated, nil
+		return c.next, doubt, nil
 	}
 	if !c.started && l.dataEnd == 0 && l.losses.bytes < 4096 && l.open.HasSequence && l.open.Sequence <= 1 {
 		lossy = false // no more than the header is lost
 	}
-	sure := !lossy && !c.estimated
+	sure := !lossy && !doubt
 	times, whole := fragmentTimes(t.Samples)
 	for kind := range indexKinds {
 		stated, found, err := s.indexedTime(kind)
@@ -77,7 +79,7 @@ func (s *stream) startOf(t *mp4.TrackFragment) (start int64, estimated bool, err
 		}
 	}
 	if !lossy {
-		return c.next, c.estimated, nil
+		return c.next, doubt, nil
 	}
 	return s.estimateStart(t), true, nil
 }

@@ -54,6 +54,8 @@ type TrackFragment struct {
 	// Time is the DTS of the first sample, from 'tfdt' or else 'tfxd'.
 	Time    int64
 	HasTime bool
+	// TimeLost is set when a box that states the time may have been lost.
+	TimeLost bool
 	// Duration is that of the samples, or of the stretch that is declared empty.
 	Duration int64
 	// Samples is part of Fragment.Samples.
@@ -190,6 +192,9 @@ func (p *parser) step(pos int) int {
 	case "sdtp", "sbgp", "sgpd":
 		p.current(pos).extras = true
 	}
+	if t := h.Type.String(); !whole && p.open != nil && (t == "tfdt" || t == "uuid") {
+		p.open.TimeLost = true
+	}
 	p.Broken = p.Broken || !whole
 	return end
 }
@@ -204,7 +209,7 @@ func (t *TrackFragment) setTime(stored uint64) {
 func (p *parser) skip(pos int) int {
 	p.Broken = true
 	if t := p.open; t != nil && t.end == 0 {
-		t.Incomplete = true
+		t.Incomplete, t.TimeLost = true, true
 		p.close()
 	}
 	if p.open == nil && pos > 8+16 || p.open == nil && len(p.Tracks) > 0 {
@@ -223,10 +228,11 @@ func (p *parser) skip(pos int) int {
 		}
 	}
 	// The smallest 'trun' has 16 bytes, and a lost 'tfhd' or 'tfdt' is noticed anyway.
-	const smallBoxes = 8 + 16 + 8 + 40 + 20
+	const smallBoxes, timeBox = 8 + 16 + 8 + 40 + 20, 20
 	if t := p.open; t != nil {
-		next = min(next, t.end)
-		if len(p.Samples) > t.first || next == t.end || next-t.Offset > smallBoxes {
+		next, t.TimeLost = min(next, t.end), true
+		run := t.Track != nil && (t.HasTime || next-pos > timeBox)
+		if run || len(p.Samples) > t.first || next == t.end || next-t.Offset > smallBoxes {
 			t.Incomplete, t.next, t.doubt = true, -1, t.doubt|Inferred
 		}
 	} else if next > 8+16+8 {

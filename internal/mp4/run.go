@@ -156,7 +156,7 @@ func (p *parser) guessTrack(t *TrackFragment, runFlags uint32) bool {
 	if found.header.flags&(hasBaseOffset|baseIsMoof) == 0 {
 		t.base = p.dataEnd
 	}
-	t.next = t.base
+	t.next, t.TimeLost = t.base, true
 	return true
 }
 
