@@ -122,7 +122,8 @@ func (p *Pipe) Wait(ctx context.Context, size int64) error {
 	for {
 		p.mu.Lock()
 		grown, err := p.size > size, p.err
-		if !grown && err == nil && p.full() {
+		// A reader that only looks for news, with a context that is done, is not stuck.
+		if !grown && err == nil && p.full() && ctx.Err() == nil {
 			p.drop(p.first + p.limit/2)
 		}
 		changed := p.changed
