@@ -45,10 +45,10 @@ type clock struct {
 	inferred bool
 	// measured is set when next was found by carving the end of the track.
 	measured bool
-	// timed is set once a fragment has stated its time.
-	timed       bool
-	calibration calibration
-	losses      tally
+	// timed is set once a fragment has stated its time, and untimed once one was seen not to.
+	timed, untimed bool
+	calibration    calibration
+	losses         tally
 	// read is where in its source the last fragment starts.
 	read      int64
 	afterLoss bool
@@ -162,7 +162,7 @@ func (s *stream) admit(t *mp4.TrackFragment, verdicts []verdict) error {
 		}
 	}
 	c.owed, c.estimated, c.timed, c.losses = t.Duration-end, estimated, c.timed || t.HasTime, l.losses.tally
-	c.read = l.open.moof.Start
+	c.read, c.untimed = l.open.moof.Start, c.untimed || (!t.HasTime && !t.TimeLost)
 	if first, last := l.open.Extent(); c.bytes < maxTime/2 && c.ticks < maxTime/2 && !l.open.Broken {
 		c.ticks, c.bytes = c.ticks+end, c.bytes+min(last-first, 1<<40)+l.open.moof.Len()
 	}

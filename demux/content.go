@@ -7,8 +7,6 @@ import (
 
 	"github.com/pmffplay/pmffplay/internal/nal"
 	"github.com/pmffplay/pmffplay/internal/ranges"
-	"github.com/pmffplay/pmffplay/internal/zeros"
-	"github.com/pmffplay/pmffplay/pmff"
 )
 
 // codec reads what the samples of one Format say about themselves.
@@ -41,35 +39,6 @@ type content struct {
 	// recovery is set for a recovery point from which output is exact at once, and
 	// gradual for one after which it takes some frames.
 	recovery, gradual bool
-}
-
-// appendZeroed adds to holes the runs of zeros that a healthy sample cannot have,
-// for a source with no map. The sample is the range r of w.
-func (c *codec) appendZeroed(holes []pmff.Range, w *window, r pmff.Range) []pmff.Range {
-	// Emulation prevention keeps even three zeros out of a NAL unit, but some encoders
-	// pad with a few. Arithmetic coders can emit hundreds. Sound may be all padding
-	// but for its start.
-	const nalRun, codedRun, soundStart = 40, 512, 8
-	n, size, data := len(holes), r.Len(), w.bytes(r)
-	start := zeros.Leading(data)
-	switch {
-	case c.Encrypted || c.Codec == "" || len(data) == 0:
-		return holes
-	case c.NALLengthSize > 0:
-		holes = zeros.Append(holes, data, 0, nalRun)
-	case c.Width > 0:
-		holes = zeros.Append(holes, data, 0, codedRun)
-	}
-	if start >= soundStart || (start > 0 && start >= c.NALLengthSize && w.zeros(r.Start-overhang)) {
-		holes = append(holes, pmff.Range{End: int64(start)})
-	}
-	if data[len(data)-1] == 0 && w.zeros(r.End) {
-		holes = append(holes, pmff.Range{Start: size - int64(zeros.Trailing(data)), End: size})
-	}
-	if len(holes) > 1 && len(holes) > n {
-		return append(holes[:0], ranges.Of(holes...)...)
-	}
-	return holes
 }
 
 // wellFormed reports whether the lengths in a whole sample add up.

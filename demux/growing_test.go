@@ -89,6 +89,19 @@ func TestLiveInputIsReleased(t *testing.T) {
 	sameSamples(t, drain(t, d), readAll(t, data))
 }
 
+func TestPipeThatIsFullAtTheStartLosesNothing(t *testing.T) {
+	const limit = 256 << 10
+	header, f := split(source(t, "av"))
+	data, pipe := join(header, f, retime(f, 8)), pmff.NewPipe(limit)
+	must(pipe.Write(data[:limit]))(t)
+	d := must(demux.New(t.Context(), must(pmff.New(pipe, pmff.Options{}))(t), demux.Options{}))(t)
+	go func() {
+		_, err := pipe.Write(data[limit:])
+		_ = pipe.CloseWithError(err)
+	}()
+	sameSamples(t, drain(t, d), readAll(t, data))
+}
+
 // flaky fails one read in every few.
 type flaky struct {
 	*bytes.Reader

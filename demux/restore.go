@@ -46,7 +46,7 @@ func (s *stream) startOf(t *mp4.TrackFragment) (start int64, estimated bool, err
 	}
 	lossy := c.losses.count != l.losses.count || c.losses.skipped != l.losses.skipped || c.owed > 0
 	// A stated time need not be where the last fragment ended.
-	doubt := c.estimated || c.inferred || (t.TimeLost && (c.timed || !c.started))
+	doubt := c.estimated || c.inferred || (t.TimeLost && (c.timed || !c.untimed))
 	if !lossy && c.timed {
 		return c.next, doubt, nil
 	}

@@ -37,7 +37,7 @@ type Fragment struct {
 	Broken bool
 	// LacksTrack is set when a whole track fragment may be missing from Tracks.
 	LacksTrack bool
-	Tracks []TrackFragment
+	Tracks     []TrackFragment
 	// Samples holds the rows of all Tracks.
 	Samples []Sample
 

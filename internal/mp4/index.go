@@ -64,8 +64,11 @@ func (x *Index) Add(body []byte, anchor int64) {
 	points := make(Points, 0, count+1)
 	for range count {
 		points = append(points, p)
-		p.Offset += int64(c.U32() &^ (1 << 31))
-		p.Time += int64(c.U32())
+		size := int64(c.U32() &^ (1 << 31))
+		if size == 0 {
+			return // zeros have overwritten it, from who knows where on
+		}
+		p.Offset, p.Time = p.Offset+size, p.Time+int64(c.U32())
 		c.Skip(4)
 	}
 	// A table stays a little past its end, which tells the time of what follows it.

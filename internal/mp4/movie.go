@@ -53,8 +53,9 @@ type Track struct {
 	// Entries has at least one element.
 	Entries []Entry
 	Table   Table
-	// Defaults is nil without 'trex'.
-	Defaults *Defaults
+	// Defaults is nil without 'trex', and defaultsLost is set if that may be due to damage.
+	Defaults     *Defaults
+	defaultsLost bool
 }
 
 // Edit is an entry of 'elst'.
@@ -93,11 +94,12 @@ func ParseMovie(raw []byte, lost Lost) (*Movie, error) {
 		at = h.Len
 	}
 	var extends []byte
+	damaged := lost(at, len(raw))
 	cause := errors.New("it declares no tracks")
 	for at+8 <= len(raw) {
 		b, err := box.Parse(raw[at:])
 		if err != nil || lost(at, at+b.Len) || !b.Type.Printable() {
-			at, cause = nextMovieChild(raw, at+1), errors.New("its tracks are lost or malformed")
+			at, damaged, cause = nextMovieChild(raw, at+1), true, errors.New("its tracks are lost or malformed")
 			continue
 		}
 		b.Offset, at = at, at+len(b.Raw)
@@ -124,6 +126,9 @@ func ParseMovie(raw []byte, lost Lost) (*Movie, error) {
 		return nil, cause
 	}
 	m.extend(extends)
+	for _, t := range m.Tracks {
+		t.defaultsLost = damaged && t.Defaults == nil
+	}
 	return m, nil
 }
 

@@ -1,6 +1,7 @@
 package mp4
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/bits"
 	"slices"
@@ -31,6 +32,8 @@ type layout struct {
 	header   trackHeader
 	runFlags uint32
 	trailer  int // bytes between the last row and the end of the 'traf'
+	// time and count are the fragment's DTS and number of samples.
+	time, count int64
 }
 
 func rowSize(runFlags uint32) int { return 4 * bits.OnesCount32(runFlags&rowFields) }
@@ -61,9 +64,15 @@ func (p *parser) trackRun(t *TrackFragment, start, end int) {
 	stride := rowSize(flags)
 	// Without 'trex', a default of 0 may only mean that the header lost it.
 	undefined := flags&hasSize == 0 && t.header.Size == 0 && count > 0
+	// Room for rows in a run that has none shows that zeros have overwritten its count.
+	undefined = undefined || (count == 0 && end-pos >= 16)
 	if int64(count) > int64(p.limit-len(p.Samples)) || int64(count)*int64(stride) > int64(end-pos) || undefined {
 		p.abandon(t)
 		return
+	}
+	if t.lacksDefaults(flags) {
+		p.Broken, t.doubt = true, t.doubt|Inferred
+		t.header.Duration = cmp.Or(t.header.Duration, p.guessDuration(t))
 	}
 	r := run{start: offset, first: len(p.Samples), end: len(p.Samples) + int(count)}
 	p.Samples = slices.Grow(p.Samples, int(count))[:r.end]
@@ -96,8 +105,29 @@ func (p *parser) trackRun(t *TrackFragment, start, end int) {
 	}
 	t.next, p.runs = offset, append(p.runs, r)
 	if t.Body != nil && t.Track != nil && count > 0 {
-		p.remember(layout{t.Track, t.header, flags, t.end - end})
+		p.remember(layout{t.Track, t.header, flags, t.end - end, t.Time, int64(len(p.Samples) - t.first)})
 	}
+}
+
+// lacksDefaults reports whether a run takes something that matters from a lost 'trex'.
+func (t *TrackFragment) lacksDefaults(runFlags uint32) bool {
+	if t.Track == nil || !t.Track.defaultsLost {
+		return false
+	}
+	lacks := func(inRun, inHeader uint32) bool { return runFlags&inRun == 0 && t.header.flags&inHeader == 0 }
+	return lacks(hasDuration, hasDefaultDuration) || (t.Track.Handler != "soun" && lacks(hasFlags, hasDefaultFlags)) ||
+		(len(t.Track.Entries) > 1 && lacks(0, hasDescription))
+}
+
+// guessDuration stands in for a lost default: with the mean of the track's last
+// fragment, or else with a time that is more likely too short than too long.
+func (p *parser) guessDuration(t *TrackFragment) uint32 {
+	for _, l := range p.layouts {
+		if l.track == t.Track && t.Time-l.time >= l.count {
+			return uint32(min((t.Time-l.time)/l.count, int64(t.Track.Timescale)))
+		}
+	}
+	return max(t.Track.Timescale/60, 1)
 }
 
 func (p *parser) abandon(t *TrackFragment) {
