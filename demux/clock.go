@@ -31,8 +31,10 @@ type clock struct {
 	first, last, next int64
 	// sure is the DTS up to which no time rests on a guess.
 	sure int64
-	// delay is how much later than its first DTS a fragment's earliest PTS is.
-	delay int64
+	// delay is how much later than its first DTS a fragment's earliest PTS is. It is
+	// learnt again while delayUnsure, since a lost row may have had that PTS.
+	delay       int64
+	delayUnsure bool
 	// nominal is the usual duration of a sample, and fragment that of a fragment.
 	nominal, fragment int64
 	// ticks and bytes measure the media read so far, for the length of a loss.
@@ -222,9 +224,13 @@ func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sam
 	l, c := s.lane, &s.clock
 	// After a guess that was early, the rest of the loss shows only now.
 	lossy := c.losses != l.losses.tally || c.estimated || c.inferred
+	unsure := l.open.Broken && slices.ContainsFunc(samples, func(s mp4.Sample) bool { return s.Doubt&mp4.RowLost != 0 })
+	if !c.started || (c.delayUnsure && !unsure && len(samples) > 0) {
+		c.delay, _ = compositionDelay(samples)
+		c.delayUnsure = unsure
+	}
 	if !c.started || c.adrift {
 		if !c.started {
-			c.delay, _ = compositionDelay(samples)
 			c.epoch, c.shift = s.demuxer.timeline.epochOf(l)
 		}
 		first := !c.started && !c.adrift

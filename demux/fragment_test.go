@@ -68,6 +68,17 @@ func TestHoleThatEndsInATable(t *testing.T) {
 	}
 }
 
+func TestCarvedPictureTakesNoKnownTime(t *testing.T) {
+	for name, drop := range map[string][]pmff.Range{
+		"hevc-open-gop": {{Start: 104336, End: 104407}},
+		"av":            {{Start: 1446, End: 1455}, {Start: 60237, End: 60238}},
+	} {
+		c := clips(t, name)[0]
+		data, _ := damaged(t, c.data, damage.Options{Drop: drop})
+		checkPromise(t, readAll(t, data), c.truth)
+	}
+}
+
 // Time that is merely likely is no ground for the label intact.
 func TestLostTimeOrFirstRunIsNotMadeUp(t *testing.T) {
 	source := testutil.Read(t, testutil.Vector("sources/dash-audio.mp4"))

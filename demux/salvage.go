@@ -96,7 +96,9 @@ func (s *stream) fillLoss(from, to int64, estimated bool, after []mp4.Sample) er
 	defer func() { l.fragment = fragment }()
 	l.fragment--
 	t := l.losses.tail
-	if t.track != c.view.raw || len(v.regions) == 0 || len(t.samples) == 0 || to+t.samples[0].DTS < from ||
+	// Pictures are better placed by carving than by counting back from a guess.
+	carvable := estimated && s.kind == Video && c.view.Formats[0].NALLengthSize > 0
+	if carvable || t.track != c.view.raw || len(v.regions) == 0 || len(t.samples) == 0 || to+t.samples[0].DTS < from ||
 		v.regions[len(v.regions)-1].source != t.source || v.regions[len(v.regions)-1].End > t.end {
 		return s.fill(v)
 	}
