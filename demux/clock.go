@@ -157,11 +157,9 @@ func (s *stream) admit(t *mp4.TrackFragment, verdicts []verdict) error {
 	if c.advance(start, end, samples); !estimated {
 		c.sure = c.next
 	}
-	if c.inferred = false; l.open.Broken {
-		i := slices.IndexFunc(samples, func(s mp4.Sample) bool { return s.Doubt&mp4.Inferred != 0 })
-		if c.inferred = i >= 0; c.inferred {
-			c.sure = min(c.sure, start+samples[max(i-1, 0)].DTS)
-		}
+	inferred := l.open.firstWith(mp4.Inferred, samples)
+	if c.inferred = inferred >= 0; c.inferred {
+		c.sure = min(c.sure, start+samples[max(inferred-1, 0)].DTS)
 	}
 	c.owed, c.estimated, c.timed, c.losses = t.Duration-end, estimated, c.timed || t.HasTime, l.losses.tally
 	c.read, c.untimed = l.open.moof.Start, c.untimed || (!t.HasTime && !t.TimeLost)
@@ -224,7 +222,7 @@ func (s *stream) arrive(start, duration int64, estimated bool, samples []mp4.Sam
 	l, c := s.lane, &s.clock
 	// After a guess that was early, the rest of the loss shows only now.
 	lossy := c.losses != l.losses.tally || c.estimated || c.inferred
-	unsure := l.open.Broken && slices.ContainsFunc(samples, func(s mp4.Sample) bool { return s.Doubt&mp4.RowLost != 0 })
+	unsure := l.open.firstWith(mp4.RowLost, samples) >= 0
 	if !c.started || (c.delayUnsure && !unsure && len(samples) > 0) {
 		c.delay, _ = compositionDelay(samples)
 		c.delayUnsure = unsure

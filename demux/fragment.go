@@ -196,3 +196,12 @@ func (f *openFragment) incomplete() bool {
 func (f *openFragment) hasLostRows() bool {
 	return slices.ContainsFunc(f.Samples, func(s mp4.Sample) bool { return s.Doubt&mp4.RowLost != 0 })
 }
+
+// firstWith returns the index of the first of some of f's rows that has a doubt, or -1.
+// It spares a whole fragment the search.
+func (f *openFragment) firstWith(doubt mp4.Doubt, rows []mp4.Sample) int {
+	if !f.Broken {
+		return -1
+	}
+	return slices.IndexFunc(rows, func(s mp4.Sample) bool { return s.Doubt&doubt != 0 })
+}

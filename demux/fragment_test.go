@@ -37,10 +37,7 @@ func TestTrueTimeOverrulesAGuess(t *testing.T) {
 		"absolute-offsets": {{Start: 1697, End: 1755}, {Start: 2020, End: 2030}},
 	} {
 		c := clips(t, name)[0]
-		data, lost := damaged(t, c.data, damage.Options{Drop: drop})
-		got := readAll(t, data)
-		checkPromise(t, got, c.truth)
-		checkSurvivors(t, c.data, lost, got, c.truth)
+		c.checkLoss(t, damage.Options{Drop: drop})
 	}
 }
 
@@ -58,10 +55,7 @@ func TestHoleThatEndsInATable(t *testing.T) {
 			for _, into := range []int64{3, 8, 9, 24, 32} {
 				for _, o := range []damage.Options{{}, {NoEntryPoints: true}} {
 					o.Drop = []pmff.Range{{Start: from, End: moof + into}}
-					data, lost := damaged(t, c.data, o)
-					got := readAll(t, data)
-					checkPromise(t, got, c.truth)
-					checkSurvivors(t, c.data, lost, got, c.truth)
+					c.checkLoss(t, o)
 				}
 			}
 		}

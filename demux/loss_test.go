@@ -99,12 +99,18 @@ func TestRandomLoss(t *testing.T) {
 		c := rapid.SampledFrom(list).Draw(t, "clip")
 		o := damage.Options{Drop: drawHoles(t, c, 1), Format: rapid.SampledFrom([]damage.Format{damage.Mixed, damage.Wrapped}).Draw(t, "format")}
 		o.NoEntryPoints = rapid.Bool().Draw(t, "no entry points")
-		data, lost := damaged(t, c.data, o)
-		got := readAll(t, data)
-		checkPromise(t, got, c.truth)
-		checkSurvivors(t, c.data, lost, got, c.truth)
-		checkNoPause(t, got)
+		checkNoPause(t, c.checkLoss(t, o))
 	})
+}
+
+// checkLoss damages c, and requires that all that survives is delivered, and nothing wrong.
+func (c clip) checkLoss(t failer, o damage.Options) outcome {
+	t.Helper()
+	data, lost := damaged(t, c.data, o)
+	got := readAll(t, data)
+	checkPromise(t, got, c.truth)
+	checkSurvivors(t, c.data, lost, got, c.truth)
+	return got
 }
 
 func checkNoPause(t failer, got outcome) {

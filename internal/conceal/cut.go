@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"image"
 	"math"
+	"slices"
 
 	"github.com/pmffplay/pmffplay/demux"
 	"github.com/pmffplay/pmffplay/internal/decode"
@@ -11,11 +12,12 @@ import (
 
 var everything = image.Rect(0, 0, math.MaxInt32, math.MaxInt32)
 
-// decodePieces decodes the slices of a sample and, if it is partial, fills in what
-// they leave out.
-func (m *mender) decodePieces(s *demux.Sample, pieces []piece, partial bool, o decode.EditOptions) (f *decode.Frame, lacked int) {
-	if !partial {
-		return m.editor.Decode(m.pack(&m.sets, pieces, nil), o)
+// decodePieces decodes the slices of a sample, and fills in what they leave out.
+func (m *mender) decodePieces(s *demux.Sample, pieces []piece) (f *decode.Frame, lacked int) {
+	// A carved sample starts at the first slice that arrived, with no hole before it.
+	headless := s.State != demux.Intact && !pieces[0].First
+	if !headless && len(s.Holes) == 0 && !slices.ContainsFunc(pieces, func(p piece) bool { return p.cut }) {
+		return m.editor.Decode(m.pack(&m.sets, pieces, nil), decode.EditOptions{Backdrop: m.past.nearest(s.PTS), Conceal: s.State != demux.Intact})
 	}
 	parts := m.damage(pieces)
 	top := 0 // a slice may be missing anywhere
@@ -26,7 +28,7 @@ func (m *mender) decodePieces(s *demux.Sample, pieces []piece, partial bool, o d
 	defer estimate.Release()
 	const stopBit = 0x80
 	// With no estimate, the decoder's own guess at a missing slice is better than grey.
-	o = decode.EditOptions{Backdrop: estimate, Conceal: estimate == nil && (!pieces[0].First || len(parts) == 0)}
+	o := decode.EditOptions{Backdrop: estimate, Conceal: estimate == nil && (!pieces[0].First || len(parts) == 0)}
 	if f, lacked = m.editor.Decode(m.pack(&m.sets, pieces, []byte{stopBit}), o); f == nil {
 		return nil, 0
 	}

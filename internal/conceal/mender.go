@@ -54,17 +54,13 @@ func (m *mender) Decode(s *demux.Sample, tag int64, afterGap bool) []*decode.Fra
 	}
 	m.standIn(s, first)
 
-	options := decode.EditOptions{Backdrop: m.past.nearest(s.PTS), Conceal: s.State != demux.Intact}
-	// A carved sample starts at the first slice that arrived, with no hole before it.
-	headless := s.State != demux.Intact && !first.First
-	partial := headless || len(s.Holes) > 0 || slices.ContainsFunc(pieces, func(p piece) bool { return p.cut })
-	f, lacked := m.decodePieces(s, pieces, partial, options)
+	f, lacked := m.decodePieces(s, pieces)
 	if f == nil {
 		m.references.lose(s)
 		return nil
 	}
 	if lacked > 0 && m.hevc() && !first.Intra {
-		f.Paste(options.Backdrop, everything)
+		f.Paste(m.past.nearest(s.PTS), everything)
 	}
 	m.references.take(s, first, m.stream)
 	if m.past.empty() || s.Entry {

@@ -227,12 +227,12 @@ func (p *parser) skip(pos int) int {
 			}
 		}
 	}
-	// The smallest 'trun' has 16 bytes, and a lost 'tfhd' or 'tfdt' is noticed anyway.
+	// What is passed over may have held a run, unless a lost 'tfhd' or 'tfdt' accounts for it.
 	const smallBoxes, timeBox = 8 + 16 + 8 + 40 + 20, 20
 	if t := p.open; t != nil {
 		next, t.TimeLost = min(next, t.end), true
-		run := t.Track != nil && (t.HasTime || next-pos > timeBox)
-		if run || len(p.Samples) > t.first || next == t.end || next-t.Offset > smallBoxes {
+		unaccounted := t.Track != nil && (t.HasTime || next-pos > timeBox)
+		if unaccounted || len(p.Samples) > t.first || next == t.end || next-t.Offset > smallBoxes {
 			t.Incomplete, t.next, t.doubt = true, -1, t.doubt|Inferred
 		}
 	} else if next > 8+16+8 {
